@@ -1,0 +1,1 @@
+"""Earthquake source parameters for whole catalogues, from waveforms to SQL."""

@@ -1,0 +1,17 @@
+"""The errors that callers can act on. Each message is one line that names the cause."""
+
+
+class LakeprocError(Exception):
+    """Base of every error that lakeproc raises on purpose. The command line exits 1."""
+
+
+class InputError(LakeprocError):
+    """A setting, argument or input file is wrong or missing. The command line exits 2."""
+
+
+class StorageError(LakeprocError):
+    """Storage stayed out of reach for longer than the retries last."""
+
+
+class ConflictError(LakeprocError):
+    """Another writer changed what this one had read."""

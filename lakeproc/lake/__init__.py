@@ -1,0 +1,1 @@
+"""Immutable Parquet files, the snapshots that list them, and DuckDB sessions over them."""

@@ -1,0 +1,47 @@
+"""What every section of the catalogue file has in common."""
+
+from datetime import UTC, datetime
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInfo
+
+from lakeproc.errors import InputError
+
+
+class Section(BaseModel):
+    """Frozen, closed to unknown keys, and documented by the docstring under each field."""
+
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", use_attribute_docstrings=True, allow_inf_nan=False, defer_build=True
+    )
+
+
+def _rising(values: Any) -> Any:
+    if any(low >= high for low, high in zip(values, values[1:], strict=False)):
+        raise ValueError("values must rise from first to last")
+    return values
+
+
+def _utc(moment: datetime) -> datetime:
+    return moment.replace(tzinfo=UTC) if moment.tzinfo is None else moment.astimezone(UTC)
+
+
+def _located(path: str, info: ValidationInfo) -> str:
+    """Resolve against the catalogue file's folder, which the loader passes as the context's `locate`."""
+    if not path:
+        raise ValueError("the path is empty")
+    try:
+        return info.context["locate"](path) if info.context else path
+    except InputError as error:
+        raise ValueError(str(error)) from None
+
+
+Rising = AfterValidator(_rising)
+Positive = Annotated[float, Field(gt=0)]
+NonNegative = Annotated[float, Field(ge=0)]
+Fraction = Annotated[float, Field(ge=0, le=1)]
+Count = Annotated[int, Field(ge=1)]
+Band = Annotated[tuple[Positive, Positive], Rising]
+Interval = Annotated[tuple[float, float], Rising]
+Moment = Annotated[datetime, AfterValidator(_utc)]
+Location = Annotated[str, AfterValidator(_located)]

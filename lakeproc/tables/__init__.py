@@ -1,0 +1,1 @@
+"""Each table's columns, declared once. Readers, the lake and the reference page all use these."""
