@@ -1,0 +1,153 @@
+"""Waveform files that are cut by event, and the events that their SAC headers describe."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from urllib.parse import unquote
+
+from lakeproc import storage
+from lakeproc.errors import InputError
+from lakeproc.readers import sac
+from lakeproc.readers.catalogue import Catalogue, build_catalogue
+from lakeproc.readers.compression import unpacked
+from lakeproc.readers.files import EVENT_ID, VISIBLE, glob_regex, naming, split_pattern
+from lakeproc.readers.notes import shown
+from lakeproc.readers.traces import SacHeader, UnreadableFile, decode_traces
+from lakeproc.settings.inputs import WaveformsInput
+from lakeproc.storage import StoredFile
+from lakeproc.tables.inputs import EVENTS
+
+SETTING = "inputs.waveforms"
+
+
+def find_event_files(spec: WaveformsInput, event_ids: Sequence[str] | None) -> dict[str, list[StoredFile]]:
+    """Each event's files, from one listing. Events without files are left out; with None, the names give the ids."""
+    path = storage.redact(spec.path)
+    if EVENT_ID not in spec.path:
+        raise InputError(f"{SETTING}: {path} has no {EVENT_ID} to tell which event a file belongs to")
+    with naming(SETTING, spec.path):
+        pattern = split_pattern(spec.path, SETTING)
+        # A pattern that ends at the id may name a folder as well as a file.
+        listing = pattern._replace(rest=pattern.rest + "/*" * pattern.rest.endswith(EVENT_ID)).listing()
+    event_of = _id_finder(pattern.rest, None if event_ids is None else _spellings(event_ids))
+    found: dict[str, list[StoredFile]] = {}
+    start = len(pattern.root) + 1
+    for file in listing:
+        if (event_id := event_of(file.url[start:])) is not None:
+            found.setdefault(event_id, []).append(file)
+    if found:
+        return found
+    hint = f"; it has files such as {shown(listing[0].url[start:], 120)}" if listing else ""
+    hint += f", and the events have ids such as {shown(event_ids[0], 120)}" if listing and event_ids else ""
+    raise InputError(f"{SETTING}: no file matches {path}{hint}")
+
+
+def _spellings(event_ids: Sequence[str]) -> dict[str, str]:
+    """The names under which an id may stand in a path, each leading to one event only."""
+    short = [
+        (name, event_id)
+        for event_id in set(event_ids)
+        if event_id.startswith(("smi:", "quakeml:"))
+        for name in {event_id.rsplit("/", 1)[-1], _last_part(event_id)}
+    ]
+    uses = Counter(name for name, _ in short)
+    return {name: event_id for name, event_id in short if name and uses[name] == 1} | {i: i for i in event_ids}
+
+
+def _last_part(event_id: str) -> str:
+    queried = re.search(r"[?&](?:eventid|evid)=([^&]+)", event_id, re.IGNORECASE)
+    return queried[1] if queried else re.split(r"[/=#]", event_id)[-1]
+
+
+def _id_finder(rest: str, known: dict[str, str] | None) -> Callable[[str], str | None]:
+    """A function from a path below the root to its event's id, or None."""
+    before, *after = rest.split(EVENT_ID)
+    head = glob_regex(before) + VISIBLE * (not before or before.endswith("/"))
+    tails = [glob_regex(part, starts_name=False) for part in after]
+    tails[-1] += "" if after[-1] else f"(?:/{VISIBLE}[^/]+)?"
+    # The earliest and shortest reading: `{event_id}.*` takes `12` from `12.YX.A01.sac`.
+    whole = re.compile(f"{head.replace('[^/]*', '[^/]*?')}(?P<id>[^/]+?){'(?P=id)'.join(tails)}").fullmatch
+    is_open = re.search(r"\*[^/]*$|\*\*", before) or re.match(r"[^/]*\*|.*\*\*", after[0])
+    if known is None:
+        if before.endswith("*") or after[0].startswith("*"):
+            raise InputError(f"{SETTING}: without inputs.events, {EVENT_ID} cannot touch a * in {rest}")
+        return lambda name: unquote(match["id"]) if (match := whole(name)) else None
+
+    def look_up(text: str) -> str | None:
+        return known.get(text) or (known.get(unquote(text)) if "%" in text else None)
+
+    def only_reading(name: str) -> str | None:
+        return look_up(match["id"]) if (match := whole(name)) else None
+
+    starts, ends = re.compile(head).fullmatch, re.compile("[^/]+".join(tails)).fullmatch
+
+    def longest_reading(name: str) -> str | None:
+        if not whole(name):
+            return None
+        readings = [
+            (stop - first, event_id)
+            for first, stop in _words(name, starts, ends)
+            if (event_id := look_up(name[first:stop])) is not None
+        ]
+        return max(readings)[1] if readings else None
+
+    return longest_reading if is_open else only_reading
+
+
+# An id beside a wildcard never ends within a number or a word, so event 1 does not claim the files of event 12.
+EDGE = re.compile(r"(?<!\d)(?=\d)|(?<=\d)(?!\d)|(?<![^\W_])|(?![^\W_])")
+
+
+def _words(name: str, starts: Callable[..., object], ends: Callable[..., object]) -> Iterator[tuple[int, int]]:
+    edges = [edge.start() for edge in EDGE.finditer(name)]
+    for first in edges:
+        if starts(name[:first]):
+            yield from ((first, stop) for stop in edges if stop > first and ends(name, stop))
+
+
+def read_header_events(files: dict[str, list[StoredFile]]) -> Catalogue:
+    """Events from SAC headers: each from its first file that states an origin time and a location."""
+    headers, rejected = {}, []
+    for event_id, event_files in files.items():
+        if found := _fullest_header(event_files):
+            headers[event_id] = found
+        else:
+            rejected.append((event_id, "no origin", "none of its files is SAC; give inputs.events"))
+    # evdp is in metres in older files, which only the deeper events of a set betray.
+    in_metres = any(depth > sac.DEEPEST_KM for _, depth in headers.values())
+    rows = [
+        {
+            "event_id": event_id,
+            "time": None if header.origin_s is None else round(header.origin_s * 1e6),
+            "latitude": header.event_latitude,
+            "longitude": header.event_longitude,
+            "depth_km": None if header.event_depth_km is None else depth / (1000 if in_metres else 1),
+            "magnitude": None if header.magnitude is None else round(header.magnitude, 4),
+        }
+        for event_id, (header, depth) in headers.items()
+    ]
+    notes = [f"{SETTING}: evdp exceeds {sac.DEEPEST_KM}, so it is read as metres in every header"] * in_metres
+    catalogue = build_catalogue(EVENTS.from_rows(rows), SETTING, rejected, notes)
+    if not len(catalogue.events):
+        raise InputError(f"{SETTING}: no SAC header states o, evla, evlo and evdp; give inputs.events")
+    return catalogue
+
+
+def _fullest_header(files: list[StoredFile]) -> tuple[SacHeader, float] | None:
+    """The header, and its depth as written."""
+    best, best_count = None, -1
+    for file in files:
+        try:
+            content = unpacked(storage.read_bytes(file.url))
+            header = decode_traces(content)[0].header
+        except (UnreadableFile, OSError, ValueError):  # recorded when the waveforms are read
+            continue
+        if header is None:
+            continue
+        stated = header.origin_s, header.event_latitude, header.event_longitude, header.event_depth_km
+        if (count := 4 - stated.count(None)) > best_count:
+            depth = sac.stated_depth(content) if sac.is_sac(content) else header.event_depth_km or 0.0
+            best, best_count = (header, depth), count
+        if count == 4:
+            break
+    return best

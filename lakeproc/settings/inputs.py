@@ -1,0 +1,129 @@
+"""Where the inputs are, and how to read what their files leave unsaid."""
+
+import codecs
+import re
+from typing import Annotated, Any, Literal
+from zoneinfo import ZoneInfo
+
+from pydantic import Field, field_validator, model_validator
+
+from lakeproc.settings.section import Location, Section
+
+UTC_OFFSET = re.compile(r"(?:UTC|GMT)?(?:([+-])(1[0-4]|0?\d)(?::?([0-5]\d))?)?|Z")
+Latitude = Annotated[float, Field(gt=-90, lt=90)]
+Longitude = Annotated[float, Field(ge=-180, le=360)]
+
+
+class Input(Section):
+    """A bare string stands for `{path = ...}`."""
+
+    path: Location
+    """A file, a glob or a URL, relative to the catalogue file."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _bare_path(cls, value: Any) -> Any:
+        return {"path": value} if isinstance(value, str) else value
+
+
+class TableInput(Input):
+    """A delimited text or Parquet table. Whatever is left out is taken from the file."""
+
+    columns: tuple[str, ...] | dict[str, str] | None = None
+    """For a file without a header, our name for each column in order, with `""` for one to skip.
+    For a file with one, a map from our names to its names."""
+    units: dict[str, str] = Field(default_factory=dict)
+    """Units that the header does not state, such as `{depth = "m", elevation = "km"}`."""
+    encoding: str | None = None
+    """Such as `gbk` or `cp1252`. UTF-8, UTF-16 and UTF-32 are recognised."""
+    delimiter: Annotated[str, Field(pattern=r"^[\t !#-~]$")] | None = None
+    """One character; `" "` is any run of blanks."""
+    decimal_mark: Literal[".", ","] | None = None
+    """Settles numbers such as `1,234`."""
+    missing_values: tuple[str, ...] = ()
+    """Cells that mean no number or time, such as `["-999"]`, besides empty ones, `NaN`, `NA` and `null`."""
+    time_zone: str | None = None
+    """Of times that state none: an offset such as `+08:00` or a name such as `Asia/Shanghai`. UTC if left out."""
+    time_format: str | None = None
+    """As for `strptime`, such as `%d/%m/%Y %H:%M:%S`; `%S` takes a fraction too. ISO 8601 needs none."""
+    vertical_positive: Literal["up", "down"] | None = None
+    """The way in which the file's depth, elevation or z grows, where its name misleads or does not say."""
+    local_origin_deg: tuple[Latitude, Longitude] | None = None
+    """Latitude and longitude of x = y = 0, for positions given as x (east) and y (north)."""
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str | None) -> str | None:
+        try:
+            if name is not None:
+                "a".encode(codecs.lookup(name).name)
+        except (LookupError, UnicodeError):
+            raise ValueError(f"{name!r} is not a text encoding; try utf-8, gbk or cp1252") from None
+        return name
+
+    @field_validator("time_zone")
+    @classmethod
+    def _known_zone(cls, name: str | None) -> str | None:
+        try:
+            if name is not None and not UTC_OFFSET.fullmatch(name):
+                ZoneInfo(name)
+        except (KeyError, ValueError, OSError):
+            raise ValueError(f"{name!r} is neither an offset like +08:00 nor a zone like Asia/Shanghai") from None
+        return name
+
+
+class EventsInput(TableInput):
+    """The catalogue: origins and magnitudes."""
+
+    format: str | None = None
+    """`table`, `quakeml`, `hypodd`, `growclust`, or one of ObsPy's event formats, such as `nordic`."""
+
+
+class PicksInput(TableInput):
+    """P and S arrival times."""
+
+    format: str | None = None
+    """`table`, `quakeml`, or one of ObsPy's event formats, such as `hypoddpha`."""
+    network_prefix_length: Annotated[int, Field(ge=0, le=8)] = 0
+    """Leading characters of the station column that are the network code: 2 for `YXYX001`."""
+    max_travel_time_s: Annotated[float, Field(gt=0)] = 60.0
+    """A pick without an event id belongs to the latest event that precedes it by no more than this."""
+
+
+class StationsInput(TableInput):
+    """Station positions and, from StationXML or dataless SEED, responses."""
+
+    format: str | None = None
+    """`table`, `stationxml`, or one of ObsPy's inventory formats, such as `seed`."""
+    network_prefix_length: Annotated[int, Field(ge=0, le=8)] = 0
+    """Leading characters of the station column that are the network code: 2 for `YXYX001`."""
+
+
+class WaveformsInput(Input):
+    """Files of each event, or a continuous archive."""
+
+    path: Location
+    """A pattern with `{event_id}` for files cut by event; otherwise an SDS root, a folder or a glob of continuous
+    files, or the URL of an FDSN service, ending in `/fdsnws`."""
+
+
+class SpectraInput(TableInput):
+    """Amplitude spectra computed elsewhere, in place of waveforms."""
+
+    ground_motion: Literal["displacement", "velocity", "acceleration"] = "displacement"
+    """What the amplitudes are spectra of."""
+
+
+class Inputs(Section):
+    """The files to read. Each is a path, or a table with `path` and further keys."""
+
+    events: EventsInput | None = None
+    """Left out: from the SAC headers."""
+    picks: PicksInput | None = None
+    """Left out: from the events file or the SAC headers."""
+    stations: StationsInput | None = None
+    """Optional where picks give travel times."""
+    waveforms: WaveformsInput | None = None
+    """Such as `waveforms/{event_id}/*`."""
+    spectra: SpectraInput | None = None
+    """In place of `waveforms`."""
