@@ -1,0 +1,1 @@
+"""Empirical correction spectra (ECS). Event terms are source spectra plus one spectrum common to nearby events."""

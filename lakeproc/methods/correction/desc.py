@@ -1,0 +1,56 @@
+"""DESC, the differential-evolution-based spectral correction of Zhang et al. (2024).
+
+For trial stress drops, one a bin, an event's ECS is its term less the model at its own moment, and a bin's ECS is
+the median of those. The best trial makes the bins agree. A bin's median depends on its own stress drop alone, so it
+is tabulated once, and the search only interpolates.
+"""
+
+from functools import partial
+
+import numpy as np
+
+from lakeproc.methods.arrays import Array
+from lakeproc.methods.correction.desc_search import descend, evolve, interpolate
+from lakeproc.methods.correction.desc_table import bin_medians
+from lakeproc.methods.correction.problem import Bins, Correction, Options, Sample, covariance_about, magnitude_bins
+
+TABLE_STEP = 0.1  # in log stress drop; interpolation errs by under 0.001 in log amplitude
+
+
+def desc(sample: Sample, options: Options) -> Correction:
+    bins = magnitude_bins(sample, options)
+    low, high = options.log_bounds
+    trials = np.linspace(low, high, max(round((high - low) / TABLE_STEP), 2) + 1)
+    table = _tabulate(sample, options, bins, trials)
+    position, misfit = descend(table, np.zeros_like(table[:, 0]), evolve(table, options.seed))
+    bin_log_ecs = interpolate(table, position)
+    log_stress_drop = np.interp(position, np.arange(len(trials)), trials)
+    log_ecs = np.median(bin_log_ecs, axis=0)
+
+    shifts = _resampled_medians(sample, options, bins, log_stress_drop, bin_log_ecs)
+    resampled = np.stack([interpolate(table, descend(table, shift, position)[0]) + shift for shift in shifts])
+    covariance = covariance_about(log_ecs, np.median(resampled, axis=1))
+    return Correction(log_ecs, covariance, bins, log_stress_drop, bin_log_ecs, misfit)
+
+
+def _tabulate(sample: Sample, options: Options, bins: Bins, trials: Array) -> Array:
+    """Each bin's median ECS at each trial log stress drop: (bin, trial, frequency)."""
+    unit_corner, shape = sample.log_corner_at_1_mpa(options.model), partial(sample.levelled_shape, options.model)
+    return np.stack([bin_medians(sample.log_amplitude[e], unit_corner[e], trials, shape) for e in bins.members])
+
+
+def _resampled_medians(sample: Sample, options: Options, bins: Bins, log_stress_drop: Array, medians: Array) -> Array:
+    """How each bin's median would move with other events: (resample, bin, frequency).
+
+    An event pulls on a median by its sign over twice the density there. Random multipliers on those pulls give a
+    bootstrap that needs no new table.
+    """
+    random = np.random.default_rng(options.seed)
+    unit_corner = sample.log_corner_at_1_mpa(options.model)
+    shifts = np.empty((options.resamples, *medians.shape))
+    for b, events in enumerate(bins.members):
+        model = sample.levelled_shape(options.model, unit_corner[events] + log_stress_drop[b] / 3)
+        residual = sample.log_amplitude[events] - model - medians[b]
+        pull = np.sign(residual) * np.pi / 2 * np.abs(residual).mean(axis=0)
+        shifts[:, b] = random.standard_normal((options.resamples, len(events))) @ pull / max(len(events) - 1, 1)
+    return shifts

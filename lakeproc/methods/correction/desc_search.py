@@ -1,0 +1,152 @@
+"""The search over DESC's table. A position holds one fractional trial index a bin."""
+
+import numpy as np
+
+from lakeproc.methods.arrays import Array
+from lakeproc.methods.compiled import compiled
+
+MEMBERS_PER_BIN = 10
+GENERATIONS = 600
+CROSSOVER = 0.9
+TOLERANCE = 1e-3
+DESCENT_STEPS = 40
+
+
+@compiled
+def interpolate(table: Array, position: Array) -> Array:
+    """Each bin's ECS at its position."""
+    bins, trials, frequencies = table.shape
+    ecs = np.empty((bins, frequencies))
+    for b in range(bins):
+        below = min(int(position[b]), trials - 2)
+        for f in range(frequencies):
+            ecs[b, f] = table[b, below, f] + (position[b] - below) * (table[b, below + 1, f] - table[b, below, f])
+    return ecs
+
+
+@compiled
+def _disagreement(table: Array, shift: Array, position: Array, mean: Array, spread: Array) -> float:
+    """The objective: the standard deviation across bins, averaged over frequency. Fills `mean` and `spread`."""
+    bins, trials, frequencies = table.shape
+    for f in range(frequencies):
+        mean[f] = spread[f] = 0.0
+    for b in range(bins):
+        below = min(int(position[b]), trials - 2)
+        part = position[b] - below
+        for f in range(frequencies):
+            value = table[b, below, f] + part * (table[b, below + 1, f] - table[b, below, f]) + shift[b, f]
+            mean[f] += value
+            spread[f] += value * value
+    total = 0.0
+    for f in range(frequencies):
+        mean[f] /= bins
+        spread[f] = np.sqrt(max(spread[f] / bins - mean[f] * mean[f], 1e-16))
+        total += spread[f]
+    return total / frequencies
+
+
+@compiled
+def evolve(table: Array, seed: int) -> Array:
+    """Differential evolution (Storn & Price 1997), rand/1/bin with a dithered step.
+
+    Good solutions lie along a valley in which all bins rise together, so half of the first members start there.
+    """
+    bins, trials, frequencies = table.shape
+    size, top, state = MEMBERS_PER_BIN * bins, trials - 1.0, np.full(1, seed, np.uint64)
+    shift, mean, spread = np.zeros((bins, frequencies)), np.empty(frequencies), np.empty(frequencies)
+    members, costs, trial = np.empty((size, bins)), np.empty(size), np.empty(bins)
+    for i in range(size):
+        level, own = _uniform(state), 1.0 if i % 2 else 0.15
+        for b in range(bins):
+            members[i, b] = top * ((1 - own) * level + own * _uniform(state))
+        costs[i] = _disagreement(table, shift, members[i], mean, spread)
+    for _ in range(GENERATIONS):
+        step = 0.4 + 0.4 * _uniform(state)
+        for i in range(size):
+            base, plus, minus = int(_uniform(state) * size), int(_uniform(state) * size), int(_uniform(state) * size)
+            if costs[plus] < costs[base]:
+                base, plus = plus, base
+            for b in range(bins):
+                mutant = members[base, b] + step * (members[plus, b] - members[minus, b])
+                trial[b] = min(max(mutant, 0.0), top) if _uniform(state) < CROSSOVER else members[i, b]
+            cost = _disagreement(table, shift, trial, mean, spread)
+            if cost <= costs[i]:
+                costs[i] = cost
+                for b in range(bins):
+                    members[i, b] = trial[b]
+        if costs.std() <= TOLERANCE * costs.mean():
+            break
+    return members[costs.argmin()].copy()
+
+
+@compiled
+def descend(table: Array, shift: Array, start: Array) -> tuple[Array, float]:
+    """The nearest minimum, and its objective, when `shift` is added to each bin's ECS (Levenberg-Marquardt)."""
+    bins, trials, frequencies = table.shape
+    mean, spread = np.empty(frequencies), np.empty(frequencies)
+    position, trial, damping = start.copy(), start.copy(), 1e-4
+    cost = _disagreement(table, shift, position, mean, spread)
+    hessian, gradient = _normal_equations(table, shift, position, mean, spread)
+    for _ in range(DESCENT_STEPS):
+        step = _damped_solve(hessian, gradient, damping)
+        for b in range(bins):
+            trial[b] = min(max(position[b] - step[b], 0.0), trials - 1.0)
+        new_cost = _disagreement(table, shift, trial, mean, spread)
+        if new_cost < cost:
+            gain, cost, position, trial, damping = cost - new_cost, new_cost, trial, position, damping / 4
+            if gain < 1e-5 * cost:
+                break
+            hessian, gradient = _normal_equations(table, shift, position, mean, spread)
+        elif damping > 1:
+            break
+        else:
+            damping *= 8
+    return position, cost
+
+
+@compiled
+def _normal_equations(table: Array, shift: Array, position: Array, mean: Array, spread: Array) -> tuple[Array, Array]:
+    bins, trials, frequencies = table.shape
+    ecs, slope = interpolate(table, position), np.empty((bins, frequencies))
+    hessian, gradient = np.zeros((bins, bins)), np.zeros(bins)
+    for b in range(bins):
+        below, pull = min(int(position[b]), trials - 2), 0.0
+        for f in range(frequencies):
+            slope[b, f] = table[b, below + 1, f] - table[b, below, f]
+            pull += slope[b, f] * (ecs[b, f] + shift[b, f] - mean[f]) / spread[f]
+        gradient[b] = pull
+        if (position[b] <= 0 and pull > 0) or (position[b] >= trials - 1 and pull < 0):  # held by a bound
+            gradient[b] = 0
+            slope[b] = 0
+        for other in range(b + 1):
+            product = 0.0
+            for f in range(frequencies):
+                product += slope[b, f] * slope[other, f] / spread[f]
+            hessian[b, other] = hessian[other, b] = product * ((b == other) - 1 / bins)
+    return hessian, gradient
+
+
+@compiled
+def _damped_solve(hessian: Array, gradient: Array, damping: float) -> Array:
+    """Gaussian elimination: LAPACK's call alone costs more than a system of this size."""
+    size, matrix, step = len(gradient), hessian.copy(), gradient.copy()
+    for i in range(size):
+        matrix[i, i] += damping * hessian[i, i] + 1e-12
+    for i in range(size):
+        for row in range(i + 1, size):
+            factor = matrix[row, i] / matrix[i, i]
+            step[row] -= factor * step[i]
+            for column in range(i, size):
+                matrix[row, column] -= factor * matrix[i, column]
+    for i in range(size - 1, -1, -1):
+        for column in range(i + 1, size):
+            step[i] -= matrix[i, column] * step[column]
+        step[i] /= matrix[i, i]
+    return step
+
+
+@compiled
+def _uniform(state: np.ndarray) -> float:
+    """A number in [0, 1) from Knuth's 64-bit congruential generator: the same on every machine and thread."""
+    state[0] = state[0] * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
+    return np.int64(state[0] >> np.uint64(11)) * 2.0**-53

@@ -1,0 +1,105 @@
+"""The marginal likelihood of the joint correction, with its gradient and curvature in closed form."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lakeproc.methods.arrays import Array
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Spectra and model shapes are whitened, so a misfit is a plain squared distance."""
+
+    spectra: Array
+    unit_corner: Array
+    """Each event's log fc at 1 MPa."""
+    design: Array
+    """Each event's mean log stress drop is its row of this times the means."""
+    corners: Array
+    shapes: Array
+    log_bounds: tuple[float, float]
+
+    @property
+    def prior(self) -> tuple[float, float]:
+        """Centre and precision of a weak normal prior on each mean. It only keeps a level-blind subset finite."""
+        low, high = self.log_bounds
+        return (low + high) / 2, (2 / (high - low)) ** 2
+
+
+@dataclass(frozen=True)
+class State:
+    ecs: Array
+    means: Array
+    spread: float
+    precision: Array
+    """One over each event's noise variance."""
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """Each event's probability at each corner, and its expectations under that."""
+
+    log_likelihood: float
+    probability: Array
+    shape: Array
+    log_stress_drop: Array
+    stress_drop_variance: Array
+    squared_misfit: Array
+
+
+def posterior(problem: Problem, state: State) -> Posterior:
+    """Both the misfit and the population's log density are sums of event × corner products: one matrix product."""
+    corrected, precision = problem.spectra - state.ecs, state.precision
+    middle = problem.corners.mean()
+    corner = 3 * (problem.corners - middle)
+    unit = 3 * (problem.unit_corner - middle)
+    expected = unit + problem.design @ state.means
+    sharpness = 1 / state.spread**2
+
+    of_corner = np.column_stack([problem.shapes, (problem.shapes**2).sum(axis=1), corner, corner**2])
+    of_event = np.column_stack(
+        [corrected * precision[:, None], -precision / 2, sharpness * expected, np.full(len(unit), -sharpness / 2)]
+    )
+    weight = of_event @ of_corner.T
+    peak = weight.max(axis=1)
+    weight -= peak[:, None]
+    np.exp(np.maximum(weight, -50, out=weight), out=weight)
+    total = weight.sum(axis=1)
+    weight /= total[:, None]
+
+    moments = weight @ of_corner
+    shape, shape_norm, first, second = moments[:, :-3], moments[:, -3], moments[:, -2], moments[:, -1]
+    norm = np.einsum("ij,ij->i", corrected, corrected)
+    centre, prior_precision = problem.prior
+    log_likelihood = np.sum(peak + np.log(total) - (precision * norm + sharpness * expected**2) / 2)
+    log_likelihood -= prior_precision * np.sum((state.means - centre) ** 2) / 2
+    squared_misfit = norm - 2 * np.einsum("ij,ij->i", corrected, shape) + shape_norm
+    return Posterior(float(log_likelihood), weight, shape, first - unit, second - first**2, squared_misfit)
+
+
+def derivatives(problem: Problem, state: State, found: Posterior) -> tuple[Array, Array, Array]:
+    """Gradient, information and each event's score, for the ECS followed by the means.
+
+    The information is what known corners would give, less the variance of the score over corners (Louis 1982).
+    """
+    precision, sharpness, design = state.precision[:, None], 1 / state.spread**2, problem.design
+    departure = found.log_stress_drop - design @ state.means
+    scores = np.hstack([precision * (problem.spectra - state.ecs - found.shape), sharpness * departure[:, None] * design])
+
+    weighted_shape = precision * found.shape
+    at_corner = state.precision**2 @ found.probability
+    of_ecs = weighted_shape.T @ weighted_shape - (problem.shapes.T * at_corner) @ problem.shapes
+    of_ecs += precision.sum() * np.eye(len(of_ecs))
+
+    corner = 3 * problem.unit_corner + found.log_stress_drop
+    together = ((precision * design).T @ found.probability) @ (3 * problem.corners[:, None] * problem.shapes)
+    mixed = sharpness * (together - (design * corner[:, None]).T @ weighted_shape)
+
+    centre, prior_precision = problem.prior
+    of_means = (design.T * (sharpness - sharpness**2 * found.stress_drop_variance)) @ design
+    of_means += prior_precision * np.eye(len(of_means))
+
+    gradient = scores.sum(axis=0)
+    gradient[len(of_ecs) :] -= prior_precision * (state.means - centre)
+    return gradient, np.block([[of_ecs, mixed.T], [mixed, of_means]]), scores

@@ -1,0 +1,122 @@
+"""What every correction method takes and returns."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from lakeproc.errors import InputError
+from lakeproc.methods.arrays import Array, Indices, Mask
+from lakeproc.methods.source import SourceModel, log_corner_at_1_mpa, moment_magnitude
+
+
+class Unsolvable(InputError):
+    """The events cannot give a correction spectrum. The message says what they lack."""
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The event terms of one subset."""
+
+    frequency_hz: Array
+    log_amplitude: Array
+    """One row an event, less its mean over the moment band."""
+    moment_frequency_hz: Array
+    log_moment_nm: Array
+    shear_velocity_m_s: Array
+    variance: Array
+    """Of each event's term at a typical frequency, from the scatter between its stations."""
+    noise_covariance: Array
+    """Between frequencies, for an event of unit `variance`."""
+
+    def take(self, events: Indices | Mask, frequencies: Mask | slice = slice(None)) -> "Sample":
+        return replace(
+            self,
+            frequency_hz=self.frequency_hz[frequencies],
+            log_amplitude=self.log_amplitude[events][:, frequencies],
+            log_moment_nm=self.log_moment_nm[events],
+            shear_velocity_m_s=self.shear_velocity_m_s[events],
+            variance=self.variance[events],
+            noise_covariance=self.noise_covariance[frequencies][:, frequencies],
+        )
+
+    @cached_property
+    def mw(self) -> Array:
+        return moment_magnitude(self.log_moment_nm)
+
+    def log_corner_at_1_mpa(self, model: SourceModel) -> Array:
+        return log_corner_at_1_mpa(self.log_moment_nm, self.shear_velocity_m_s, model.k)
+
+    def levelled_shape(self, model: SourceModel, log_corner: Array) -> Array:
+        """The model's log spectrum, less its mean over the moment band like the event terms."""
+        loss = model.band_loss(self.moment_frequency_hz, log_corner)
+        return model.log_shape(self.frequency_hz, log_corner) + loss[..., None]
+
+
+@dataclass(frozen=True)
+class Options:
+    model: SourceModel = field(default_factory=SourceModel)
+    bin_width_mw: float = 0.2
+    min_bin_events: int = 10
+    min_bins: int = 3
+    mw_range: tuple[float, float] | None = None
+    stress_drop_range_mpa: tuple[float, float] = (0.01, 100.0)
+    hybrid_mw: float = 1.5
+    resamples: int = 32
+    seed: int = 0
+
+    @property
+    def log_bounds(self) -> tuple[float, float]:
+        return float(np.log10(self.stress_drop_range_mpa[0])), float(np.log10(self.stress_drop_range_mpa[1]))
+
+
+@dataclass(frozen=True)
+class Bins:
+    """Events grouped by Mw. Bins with too few events are left out."""
+
+    centre_mw: Array
+    members: tuple[Indices, ...]
+
+    @property
+    def count(self) -> Indices:
+        return np.array([len(events) for events in self.members])
+
+    def means(self, values: Array) -> Array:
+        return np.stack([values[events].mean(axis=0) for events in self.members])
+
+
+@dataclass(frozen=True)
+class Correction:
+    log_ecs: Array
+    covariance: Array
+    """Of the ECS between frequencies, from the sampling of events."""
+    bins: Bins
+    bin_log_stress_drop: Array
+    bin_log_ecs: Array
+    """The ECS that each bin alone would give. They agree where the model holds."""
+    misfit: float
+
+
+Method = Callable[[Sample, Options], Correction]
+
+
+def magnitude_bins(sample: Sample, options: Options) -> Bins:
+    low, high = options.mw_range or (-np.inf, np.inf)
+    origin = low if options.mw_range else 0.0
+    inside = np.flatnonzero((sample.mw >= low) & (sample.mw <= high))
+    index = np.floor((sample.mw[inside] - origin) / options.bin_width_mw + 1e-9)
+    values, counts = np.unique(index, return_counts=True)
+    full = values[counts >= options.min_bin_events]
+    if len(full) < options.min_bins:
+        raise Unsolvable(
+            f"{len(inside)} event{'s fill' if len(inside) != 1 else ' fills'} {len(full)} magnitude bins of "
+            f"{options.min_bin_events} events, and a correction spectrum needs {options.min_bins}"
+        )
+    return Bins(origin + (full + 0.5) * options.bin_width_mw, tuple(inside[index == value] for value in full))
+
+
+def covariance_about(estimate: Array, resampled: Array) -> Array:
+    """Mean outer product of the resampled spectra's departures from the estimate, so that a drift counts too."""
+    departure = resampled - estimate
+    return departure.T @ departure / len(departure)

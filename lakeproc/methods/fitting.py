@@ -1,0 +1,59 @@
+"""Fits of the source model to single corrected spectra: least squares in log amplitude, with a free level."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from lakeproc.methods.arrays import Array, Indices
+from lakeproc.methods.source import SourceModel
+
+CORNER_STEP = 0.02
+BEYOND_BAND = 5.0  # corners are sought up to this factor outside the band
+
+
+@dataclass(frozen=True)
+class CornerFits:
+    log_corner: Array
+    log_level: Array
+    misfit: Array
+    """RMS, in log amplitude."""
+
+
+def fit_corners(frequency_hz: Array, log_amplitude: Array, model: SourceModel) -> CornerFits:
+    """Fit each row. The misfits at all corners of a grid are one matrix product; a parabola refines the best."""
+    grid, shapes, half_norms = _corner_grid(tuple(frequency_hz.tolist()), model)
+    cost = half_norms - log_amplitude @ shapes
+    log_corner = grid[0] + CORNER_STEP * _refined_minimum(cost)
+    residual = log_amplitude - model.log_shape(frequency_hz, log_corner)
+    return CornerFits(log_corner, residual.mean(axis=1), residual.std(axis=1))
+
+
+def corner_variance(frequency_hz: Array, log_corner: Array, model: SourceModel, covariance: Array) -> Array:
+    """Variance of a fitted log corner when the spectrum's errors have this covariance between frequencies."""
+    sensitivity = model.corner_sensitivity(frequency_hz, log_corner)
+    sensitivity -= sensitivity.mean(axis=1, keepdims=True)
+    return ((sensitivity @ covariance) * sensitivity).sum(axis=1) / (sensitivity**2).sum(axis=1) ** 2
+
+
+def expected_misfit(frequency_hz: Array, log_corner: Array, model: SourceModel, covariance: Array) -> Array:
+    """The mean squared misfit that errors of this covariance leave after the level and the corner are fitted."""
+    sensitivity = model.corner_sensitivity(frequency_hz, log_corner)
+    absorbed = corner_variance(frequency_hz, log_corner, model, covariance) * sensitivity.var(axis=1)
+    return np.diag(covariance).mean() - covariance.mean() - absorbed
+
+
+@lru_cache(maxsize=64)
+def _corner_grid(frequency_hz: tuple[float, ...], model: SourceModel) -> tuple[Array, Array, Array]:
+    grid = np.arange(np.log10(frequency_hz[0] / BEYOND_BAND), np.log10(frequency_hz[-1] * BEYOND_BAND), CORNER_STEP)
+    shapes = model.log_shape(np.asarray(frequency_hz), grid)
+    shapes -= shapes.mean(axis=1, keepdims=True)
+    return grid, np.ascontiguousarray(shapes.T), (shapes**2).sum(axis=1) / 2
+
+
+def _refined_minimum(cost: Array) -> Array:
+    best: Indices = cost.argmin(axis=1)
+    middle, rows = np.clip(best, 1, cost.shape[1] - 2), np.arange(len(cost))
+    before, at, after = cost[rows, middle - 1], cost[rows, middle], cost[rows, middle + 1]
+    shift = (before - after) / np.maximum(2 * (before - 2 * at + after), 1e-300)
+    return np.where(best == middle, best + shift, best)

@@ -1,0 +1,1 @@
+"""Magnitudes, moments and their statistics."""

@@ -1,0 +1,58 @@
+"""From relative moments to moments: one offset for a whole network."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lakeproc.methods.arrays import Array
+from lakeproc.methods.source import log_moment
+
+MAD_TO_SIGMA = 1.4826
+MEDIAN_INEFFICIENCY = 1.2533
+HUBER = 1.345
+
+
+@dataclass(frozen=True)
+class Anchor:
+    """log M0 = relative log moment + offset. With catalogue magnitudes, M = intercept + slope × relative."""
+
+    offset: float
+    offset_error: float
+    count: int
+    slope: float = np.nan
+    intercept: float = np.nan
+    scatter: float = np.nan
+
+
+def robust_sigma(values: Array) -> float:
+    """The standard deviation of a normal distribution with the same median absolute deviation."""
+    return float(MAD_TO_SIGMA * np.median(np.abs(values - np.median(values))))
+
+
+def anchor_on_magnitudes(relative: Array, relative_variance: Array, magnitude: Array, anchor: float = 3.0) -> Anchor:
+    """Regress magnitude on relative log moment with Huber weights, and set Mw = M where M is `anchor`.
+
+    Errors in the relative moments flatten a regression, and the anchor lies far above most events, so the slope is
+    corrected for their known variance (Fuller 1987), by at most a quarter.
+    """
+    weight = np.ones(len(relative))
+    for _ in range(30):
+        centre, middle = np.average(relative, weights=weight), np.average(magnitude, weights=weight)
+        spread = np.average((relative - centre) ** 2, weights=weight)
+        true_spread = max(spread - np.average(relative_variance, weights=weight), 0.8 * spread)
+        slope = np.average((relative - centre) * (magnitude - middle), weights=weight) / true_spread
+        residual = magnitude - middle - slope * (relative - centre)
+        scatter = max(robust_sigma(residual), 1e-6)
+        weight = HUBER * scatter / np.maximum(np.abs(residual), HUBER * scatter)
+    reach = (anchor - middle) / slope
+    error = scatter / abs(slope) * np.sqrt((1 + reach**2 / true_spread) / weight.sum())
+    offset = log_moment(anchor) - centre - reach
+    return Anchor(float(offset), float(error), len(relative), float(slope), float(middle - slope * centre), scatter)
+
+
+def anchor_on_moments(relative: Array, known_log_moment: Array, least_scatter: float = 0.15) -> Anchor:
+    """The median offset to moments known otherwise. A few events cannot show their scatter, hence its floor."""
+    offsets = known_log_moment - relative
+    scatter = robust_sigma(offsets) if len(offsets) >= 10 else max(robust_sigma(offsets), least_scatter)
+    error = MEDIAN_INEFFICIENCY * scatter / np.sqrt(len(offsets))
+    return Anchor(float(np.median(offsets)), float(error), len(offsets), scatter=scatter)

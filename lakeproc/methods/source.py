@@ -1,0 +1,86 @@
+"""The source model, and what follows from a moment and a corner frequency. Logs are base 10."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lakeproc.methods.arrays import Array
+
+PA_PER_MPA = 1e6
+LN10 = float(np.log(10))
+MADARIAGA_K = {"P": 0.32, "S": 0.21}
+
+
+@dataclass(frozen=True)
+class SourceModel:
+    """Ω(f) = M0 / (1 + (f / fc)^(γ n))^(1/γ) and r = k β / fc. γ = 1 is Brune (1970), γ = 2 Boatwright (1980)."""
+
+    gamma: float = 1.0
+    falloff: float = 2.0
+    k: float = MADARIAGA_K["P"]
+
+    def log_shape(self, frequency_hz: Array, log_corner: Array | float) -> Array:
+        """log(Ω / M0), with frequency along a new last axis."""
+        return np.log1p(self._ratio(frequency_hz, log_corner)) / (-self.gamma * LN10)
+
+    def corner_sensitivity(self, frequency_hz: Array, log_corner: Array | float) -> Array:
+        """d log Ω / d log fc: 0 on the plateau, n far above the corner."""
+        ratio = self._ratio(frequency_hz, log_corner)
+        return self.falloff * ratio / (1 + ratio)
+
+    def band_loss(self, band_frequency_hz: Array, log_corner: Array | float) -> Array:
+        """How far the mean log amplitude at these frequencies lies below the plateau."""
+        return -self.log_shape(band_frequency_hz, log_corner).mean(axis=-1)
+
+    def _ratio(self, frequency_hz: Array, log_corner: Array | float) -> Array:
+        power = self.gamma * self.falloff
+        return frequency_hz**power * 10 ** (-power * np.asarray(log_corner))[..., None]
+
+
+def moment_magnitude(log_moment_nm: Array) -> Array:
+    """Mw = (log M0 − 9.1) / 1.5, with M0 in N m."""
+    return (log_moment_nm - 9.1) / 1.5
+
+
+def log_moment(mw: Array | float) -> Array:
+    """The inverse of `moment_magnitude`."""
+    return 1.5 * np.asarray(mw) + 9.1
+
+
+def stress_drop_mpa(moment_nm: Array, corner_hz: Array, shear_velocity_m_s: Array | float, k: float) -> Array:
+    """Stress drop of a circular crack, 7 M0 / (16 r³) with r = k β / fc (Eshelby 1957)."""
+    radius_m = k * shear_velocity_m_s / corner_hz
+    return 7 / 16 * moment_nm / radius_m**3 / PA_PER_MPA
+
+
+def log_corner_at_1_mpa(log_moment_nm: Array, shear_velocity_m_s: Array | float, k: float) -> Array:
+    """log fc of a 1 MPa source. At any other stress drop, add a third of log Δσ."""
+    return np.log10(k * shear_velocity_m_s) + (np.log10(16 / 7 * PA_PER_MPA) - log_moment_nm) / 3
+
+
+def squared_spectrum_integral(model: SourceModel, frequency_hz: Array, log_corner: Array, log_excess: Array) -> Array:
+    """∫ f² (Ω / M0)² df in Hz³, over all frequencies: the data within the band and the model beyond it.
+
+    `log_excess` is each event's observed minus modelled log amplitude at `frequency_hz`.
+    """
+    power = model.gamma * model.falloff
+    ratio = np.geomspace(1e-3, 1e4, 281)
+    unit = np.trapezoid(ratio**3 * (1 + ratio**power) ** (-2 / model.gamma), np.log(ratio))
+    tail = ratio[-1] ** (3 - 2 * model.falloff) / (2 * model.falloff - 3)
+    modelled = frequency_hz**3 * np.exp(2 * LN10 * model.log_shape(frequency_hz, log_corner))
+    in_band_excess = np.trapezoid(modelled * np.expm1(2 * LN10 * log_excess), np.log(frequency_hz))
+    return (unit + tail) * 10 ** (3 * log_corner) + in_band_excess
+
+
+def radiated_energy_j(
+    moment_nm: Array, integral_hz3: Array, shear_velocity_m_s: Array, density_kg_m3: float, vp_vs: float, phase: str
+) -> Array:
+    """P plus S energy from one phase's ∫ f² (Ω / M0)² df (Boatwright & Fletcher 1984).
+
+    E_S = 8π M0² I_S / (10 ρ β⁵) and E_P = 8π M0² I_P / (15 ρ α⁵). The other phase has the same shape, with its
+    corner in Madariaga's (1976) ratio, so that P and S spectra of one source give one energy.
+    """
+    p_over_s = (MADARIAGA_K["P"] / MADARIAGA_K["S"]) ** 3
+    s_integral = integral_hz3 / p_over_s if phase == "P" else integral_hz3
+    both_phases = 1 / 10 + p_over_s / (15 * vp_vs**5)
+    return 8 * np.pi * moment_nm**2 * s_integral * both_phases / (density_kg_m3 * shear_velocity_m_s**5)

@@ -1,0 +1,50 @@
+"""Whether a window of raw counts has hit a limit of its sensor or digitiser."""
+
+import numpy as np
+
+from lakeproc.methods.arrays import Array
+from lakeproc.methods.compiled import compiled
+
+# As fractions of the window's range.
+FLAT = 0.001
+STEEP = 0.05
+NEAR = 0.02
+FLAT_SAMPLES = 3
+VISITS = 4
+
+
+@compiled
+def clip_scores(windows: Array) -> Array:
+    """The share of each window's samples that lie on a limit: 0 for a sound record.
+
+    Hard clipping leaves a flat top with steep sides. Soft clipping, or a filter after the limit, leaves no flat
+    top, but swing after swing then turns at one height, which a decaying arrival does not do.
+    """
+    scores = np.zeros(len(windows))
+    for i in range(len(windows)):
+        low, high = windows[i].min(), windows[i].max()
+        if high > low:
+            on_limit = _on_limit(windows[i], high, high - low) + _on_limit(windows[i], low, low - high)
+            scores[i] = on_limit / windows.shape[1]
+    return scores
+
+
+@compiled
+def _on_limit(samples: Array, limit: float, span: float) -> int:
+    flat = run = near = visits = 0
+    away = True
+    for i in range(len(samples)):
+        gap = (limit - samples[i]) / span
+        if gap <= FLAT:
+            run += 1
+        else:
+            if run >= FLAT_SAMPLES and (limit - samples[min(i + 1, len(samples) - 1)]) / span > STEEP:
+                flat += run
+            run = 0
+        if gap <= NEAR:
+            near += 1
+            visits += away
+            away = False
+        elif gap > 0.5:
+            away = True
+    return near if visits >= VISITS else flat

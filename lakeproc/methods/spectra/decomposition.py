@@ -1,0 +1,185 @@
+"""Spectral decomposition (Shearer et al. 2006): log amplitude = event + station + path + residual.
+
+An event term is the weighted mean of its records less their other terms, so it can be eliminated. What remains is
+a small dense system in the station and path terms, to which each block of events adds its share. The solution is
+that of the whole least-squares problem, however the events are split.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from lakeproc.methods.arrays import Array, Indices, Mask
+from lakeproc.methods.compiled import compiled
+from lakeproc.methods.spectra.event_terms import Records, robust_weights
+
+MISFIT_EDGES = np.geomspace(1e-4, 100, 1201)
+SMALLEST_OUTLIER = 0.02  # noise-free data would otherwise turn rounding errors into outliers
+SMOOTHING = 1.0  # on second differences of the path terms, in records; it bridges empty bins
+PATH_DAMPING = 1e-3  # towards 1/r spreading, where the geometry leaves the path terms open
+STATION_DAMPING = 1e-6
+
+
+@dataclass(frozen=True)
+class Unknowns:
+    """One row a station or path term. A part's path terms follow each other, in order of travel time."""
+
+    part: Indices
+    """Parts of a network that share no event are separate problems, each with its own offsets."""
+    is_path: Mask
+    log_travel_time: Array
+    record_count: Array
+
+
+@dataclass(frozen=True)
+class Share:
+    """A block's share of the normal equations. Frequencies at which the same records exist have one matrix."""
+
+    matrices: Array
+    matrix_of_frequency: Indices
+    right_side: Array
+    misfit_histogram: Indices
+
+
+def block_share(records: Records, terms: Array, outlier_misfit: float) -> Share:
+    weight, misfit = robust_weights(records, terms, outlier_misfit)
+    present = np.isfinite(records.log_amplitude)
+    first, matrix_of_frequency = _distinct_columns(present)
+    structure = records.event_start, records.station, records.path
+    matrices = np.stack([_matrix(weight * present[:, f], *structure, len(terms)) for f in first])
+    right_side = _right_side(records.log_amplitude, weight, *structure, len(terms))
+    histogram, _ = np.histogram(np.clip(misfit, MISFIT_EDGES[0], MISFIT_EDGES[-1]), MISFIT_EDGES)
+    return Share(matrices, matrix_of_frequency, right_side, histogram)
+
+
+def add_shares(shares: Sequence[Share]) -> Share:
+    choices = np.stack([share.matrix_of_frequency for share in shares])
+    first, matrix_of_frequency = _distinct_columns(choices)
+    matrices = np.zeros((len(first), *shares[0].matrices.shape[1:]))
+    for share in shares:
+        matrices += share.matrices[share.matrix_of_frequency[first]]
+    right_side = np.sum([share.right_side for share in shares], axis=0)
+    return Share(matrices, matrix_of_frequency, right_side, np.sum([s.misfit_histogram for s in shares], axis=0))
+
+
+def decompose(
+    total_share: Callable[[Array, float], Share],
+    unknowns: Unknowns,
+    frequencies: int,
+    outlier_threshold: float = 2.0,
+    max_iterations: int = 10,
+    tolerance: float = 0.002,
+) -> tuple[Array, float]:
+    """The station and path terms, and the misfit above which a record loses weight.
+
+    `total_share(terms, outlier_misfit)` is the sum of `block_share` over all blocks. That misfit is
+    `outlier_threshold` times the median record's.
+    """
+    terms, outlier_misfit = np.zeros((len(unknowns.part), frequencies)), np.inf
+    weights = unknowns.record_count / unknowns.record_count.sum()
+    for iteration in range(max_iterations):
+        share = total_share(terms, outlier_misfit)
+        previous, terms = terms, solve_terms(share, unknowns)
+        if iteration > 0:  # misfits before the first solution say nothing of the scatter
+            outlier_misfit = max(outlier_threshold * _median(share.misfit_histogram), SMALLEST_OUTLIER)
+        if iteration > 2 and weights @ ((terms - previous) ** 2).mean(axis=1) < tolerance**2:
+            break
+    return terms, outlier_misfit
+
+
+def solve_terms(share: Share, unknowns: Unknowns) -> Array:
+    """Solve so that, in each part, the station terms and the path terms each average zero over the records."""
+    penalty, pull = _regularisation(unknowns)
+    terms = np.empty_like(share.right_side)
+    for index, matrix in enumerate(share.matrices):
+        columns = share.matrix_of_frequency == index
+        terms[:, columns] = np.linalg.solve(matrix + penalty, share.right_side[:, columns] + pull[:, None])
+    return terms
+
+
+def connected_parts(links: Iterable[tuple[int, int]], stations: int) -> Indices:
+    """Number the groups of stations that `links` join, in order of their first station."""
+    leader = list(range(stations))
+
+    def root(station: int) -> int:
+        while leader[station] != station:
+            leader[station] = leader[leader[station]]
+            station = leader[station]
+        return station
+
+    for one, other in links:
+        low, high = sorted((root(one), root(other)))
+        leader[high] = low
+    return np.unique([root(station) for station in range(stations)], return_inverse=True)[1]
+
+
+def _regularisation(unknowns: Unknowns) -> tuple[Array, Array]:
+    damping = np.where(unknowns.is_path, PATH_DAMPING, STATION_DAMPING)
+    penalty, spreading = np.diag(damping), np.zeros(len(damping))
+    for part in np.unique(unknowns.part):
+        stations, paths = (np.flatnonzero((unknowns.part == part) & (unknowns.is_path == is_)) for is_ in (False, True))
+        for rows in (stations, paths):
+            count = unknowns.record_count[rows]
+            penalty[np.ix_(rows, rows)] += np.outer(count, count) / count.sum()
+        bend = np.diff(np.eye(len(paths)), 2, axis=0)
+        penalty[np.ix_(paths, paths)] += SMOOTHING * bend.T @ bend
+        log_time = unknowns.log_travel_time[paths]
+        spreading[paths] = np.average(log_time, weights=unknowns.record_count[paths]) - log_time
+    return penalty, damping * spreading
+
+
+def _distinct_columns(matrix: Mask | Indices) -> tuple[Indices, Indices]:
+    """The first column of each run of equal columns, and the run that each column is in."""
+    begins = np.concatenate([[True], (matrix[:, 1:] != matrix[:, :-1]).any(axis=0)])
+    return np.flatnonzero(begins), np.cumsum(begins) - 1
+
+
+def _median(histogram: Indices) -> float:
+    return float(np.interp(histogram.sum() / 2, np.cumsum(histogram), MISFIT_EDGES[1:]))
+
+
+@compiled
+def _matrix(weight: Array, event_start: Indices, station: Indices, path: Indices, size: int) -> Array:
+    """Aᵀ (W − w wᵀ / Σw) A, summed over events; a record's row of A has a 1 at its station and at its path."""
+    matrix = np.zeros((size, size))
+    for event in range(len(event_start) - 1):
+        first, end = event_start[event], event_start[event + 1]
+        total = max(weight[first:end].sum(), 1e-300)
+        for i in range(first, end):
+            for j in range(first, end):
+                coupling = weight[i] * ((i == j) - weight[j] / total)
+                matrix[station[i], station[j]] += coupling
+                matrix[station[i], path[j]] += coupling
+                matrix[path[i], station[j]] += coupling
+                matrix[path[i], path[j]] += coupling
+    return matrix
+
+
+@compiled
+def _right_side(
+    log_amplitude: Array, weight: Array, event_start: Indices, station: Indices, path: Indices, size: int
+) -> Array:
+    frequencies = log_amplitude.shape[1]
+    right_side = np.zeros((size, frequencies))
+    mean, total, pull = np.empty(frequencies), np.empty(frequencies), np.empty(frequencies)
+    for event in range(len(event_start) - 1):
+        mean[:] = 0
+        total[:] = 1e-300
+        for i in range(event_start[event], event_start[event + 1]):
+            share = weight[i]
+            for f in range(frequencies):
+                value = log_amplitude[i, f]
+                mean[f] += share * value if value == value else 0.0
+                total[f] += share if value == value else 0.0
+        for f in range(frequencies):
+            mean[f] /= total[f]
+        for i in range(event_start[event], event_start[event + 1]):
+            share = weight[i]
+            for f in range(frequencies):
+                value = log_amplitude[i, f]
+                pull[f] = share * (value - mean[f]) if value == value else 0.0
+            for row in (station[i], path[i]):
+                for f in range(frequencies):
+                    right_side[row, f] += pull[f]
+    return right_side

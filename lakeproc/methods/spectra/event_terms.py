@@ -1,0 +1,117 @@
+"""Event terms, given the station and path terms: a robust mean over each event's records."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lakeproc.methods.arrays import Array, Indices
+from lakeproc.methods.compiled import compiled
+
+REWEIGHTINGS = 4
+
+
+@dataclass(frozen=True)
+class Records:
+    """Log spectra, one a row, with each event's records together. NaN marks a missing frequency."""
+
+    log_amplitude: Array
+    event_start: Indices
+    """Row of each event's first record, and then the number of rows."""
+    station: Indices
+    path: Indices
+    """Rows of the matrix of terms, which holds station terms and path terms alike."""
+
+
+@dataclass(frozen=True)
+class EventTerms:
+    log_amplitude: Array
+    effective_count: Array
+    """(Σ w)² / Σ w² over the event's records."""
+    level_variance: Array
+    shape_variance: Array
+    """Of one record about its event: in its mean level, and at one frequency once that level is taken out."""
+    weight: Array
+    residual: Array
+    """One row a record; the residual is without the record's own level."""
+    offset: Array
+
+
+def event_terms(records: Records, terms: Array, outlier_misfit: float) -> EventTerms:
+    """Average each event's records after removing their station and path terms.
+
+    Each record's own level (mostly radiation pattern) is taken out first, so that the event term has no step at
+    the frequency where a record of lower sampling rate drops out.
+    """
+    weight, _ = robust_weights(records, terms, outlier_misfit)
+    starts, counts = records.event_start[:-1], np.diff(records.event_start)
+    event = np.repeat(np.arange(len(starts)), counts)
+    corrected = records.log_amplitude - terms[records.station] - terms[records.path]
+    present = np.isfinite(corrected)
+    corrected[~present] = 0
+    shared = np.logical_and.reduceat(present, starts)[event]
+    level = (corrected * shared).sum(axis=1) / np.maximum(shared.sum(axis=1), 1)
+
+    total, squares = np.add.reduceat(weight, starts), np.add.reduceat(weight**2, starts)
+    offset = level - (np.add.reduceat(weight * level, starts) / total)[event]
+    corrected -= offset[:, None]
+    weights = present * weight[:, None]
+    with np.errstate(invalid="ignore"):
+        mean = np.add.reduceat(weights * corrected, starts) / np.add.reduceat(weights, starts)
+    residual = np.where(present, corrected - mean[event], 0)
+
+    effective = total**2 / squares
+    unbiased = effective / np.maximum(effective - 1, 1e-9) / squares
+    shape = (residual**2).sum(axis=1) / np.maximum(present.sum(axis=1), 1)
+    level_variance = np.add.reduceat(weight**2 * offset**2, starts) * unbiased
+    shape_variance = np.add.reduceat(weight**2 * shape, starts) * unbiased
+    return EventTerms(mean, effective, level_variance, shape_variance, weight, residual, offset)
+
+
+def robust_weights(records: Records, terms: Array, outlier_misfit: float) -> tuple[Array, Array]:
+    """Each record's weight, min(1, (outlier_misfit / misfit)²), and its RMS misfit to the weighted event term.
+
+    A record has one weight at all frequencies: weights that changed with frequency would bend the event term.
+    """
+    return _reweight(records.log_amplitude, records.event_start, records.station, records.path, terms, outlier_misfit)
+
+
+@compiled
+def _reweight(
+    log_amplitude: Array, event_start: Indices, station: Indices, path: Indices, terms: Array, outlier_misfit: float
+) -> tuple[Array, Array]:
+    size, most = log_amplitude.shape[1], np.max(np.diff(event_start))
+    weight, misfit = np.ones(len(station)), np.zeros(len(station))
+    corrected, present = np.empty((most, size)), np.empty((most, size))
+    mean, total = np.empty(size), np.empty(size)
+    for event in range(len(event_start) - 1):
+        first, count = event_start[event], event_start[event + 1] - event_start[event]
+        for j in range(count):
+            row, site, travel = first + j, station[first + j], path[first + j]
+            for f in range(size):
+                value = log_amplitude[row, f] - terms[site, f] - terms[travel, f]
+                present[j, f] = 1.0 if value == value else 0.0
+                corrected[j, f] = value if value == value else 0.0
+        for _ in range(REWEIGHTINGS):
+            mean[:] = 0
+            total[:] = 1e-300
+            for j in range(count):
+                share = weight[first + j]
+                for f in range(size):
+                    mean[f] += share * corrected[j, f]
+                    total[f] += share * present[j, f]
+            for f in range(size):
+                mean[f] /= total[f]
+            settled = True
+            for j in range(count):
+                squares = samples = 0.0
+                for f in range(size):
+                    squares += present[j, f] * (corrected[j, f] - mean[f]) ** 2
+                    samples += present[j, f]
+                rms = np.sqrt(squares / max(samples, 1.0))
+                misfit[first + j] = rms
+                share = (outlier_misfit / rms) ** 2 if rms > outlier_misfit else 1.0
+                settled &= share == weight[first + j]
+                weight[first + j] = share
+            if settled:
+                break
+    return weight, misfit

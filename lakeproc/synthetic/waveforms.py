@@ -1,0 +1,108 @@
+"""Seismograms of known sources: source, spreading, attenuation, site resonance, coda and noise."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lakeproc.methods.arrays import Array
+from lakeproc.methods.source import LN10, MADARIAGA_K, log_moment
+from lakeproc.synthetic.catalogue import Scenario, Sites, Sources
+
+SAMPLES = 2048
+SAMPLES_BEFORE_ORIGIN = 300
+CODA_DECAY_SAMPLES = 30
+FREE_SURFACE = 2.0
+RADIATION = {"P": 0.52, "S": 0.63}
+SHARE_ON_COMPONENT = {"P": {"Z": 0.9, "N": 0.3, "E": 0.3}, "S": {"Z": 0.3, "N": 0.67, "E": 0.67}}
+
+
+@dataclass(frozen=True)
+class Recording:
+    """One event on all stations."""
+
+    start_s: float
+    counts: np.ndarray
+    """(station, component, sample) of ground velocity."""
+    pick_s: dict[str, Array]
+    """Travel time to each station as picked, by phase."""
+
+
+def record(scenario: Scenario, sources: Sources, sites: Sites, event: int) -> Recording:
+    random, rate = np.random.default_rng([scenario.seed, 2, event]), scenario.sample_rate_hz
+    frequency = np.fft.rfftfreq(SAMPLES, 1 / rate)
+    distance_km = np.linalg.norm(sites.position_km - sources.position_km[event], axis=1)
+    spectrum = _noise(scenario, frequency, random)
+    picks = {}
+    for phase, speed in (("P", scenario.shear_velocity_km_s * scenario.vp_vs), ("S", scenario.shear_velocity_km_s)):
+        travel_s = distance_km / speed
+        picks[phase] = np.round(travel_s + random.normal(0, scenario.pick_error_s, len(travel_s)), 4)
+        plateau = FREE_SURFACE * RADIATION[phase] * 10 ** log_moment(sources.mw[event])
+        plateau /= 4 * np.pi * scenario.density_kg_m3 * (1000 * speed) ** 3
+        level = plateau / (1000 * distance_km) * 10 ** random.normal(sites.log_gain, scenario.radiation_scatter)
+        corner_hz = sources.corner_hz[event] * MADARIAGA_K[phase] / MADARIAGA_K["P"]
+        t_star = travel_s / scenario.quality + sources.t_star_s[event]
+        arrival = level[:, None] * source_spectrum(scenario, frequency, corner_hz)
+        arrival *= _minimum_phase(path_log_amplitude(scenario, sites, frequency, t_star, random))
+        arrival *= 2j * np.pi * frequency * rate * _delay(frequency, travel_s[:, None] + SAMPLES_BEFORE_ORIGIN / rate)
+        arrival[travel_s * rate > 0.9 * SAMPLES - SAMPLES_BEFORE_ORIGIN] = 0  # it would wrap round
+        shares = np.array([SHARE_ON_COMPONENT[phase][component] for component in scenario.components])
+        spectrum += arrival[:, None] * shares[:, None] * _with_coda(scenario, random)
+    velocity = np.fft.irfft(spectrum * _anti_alias(frequency))
+    counts = np.clip(np.round(velocity * scenario.counts_per_m_s), -(2**28), 2**28).astype(np.int32)
+    return Recording(sources.time_s[event] - SAMPLES_BEFORE_ORIGIN / rate, counts, picks)
+
+
+def source_spectrum(scenario: Scenario, frequency_hz: Array, corner_hz: float) -> np.ndarray:
+    """A causal moment rate of unit area. Subevents each have the event's stress drop, and follow closely."""
+
+    def pulse(share: float) -> np.ndarray:
+        log_corner = np.log10(corner_hz) - np.log10(share) / 3
+        return share * _minimum_phase(scenario.model.log_shape(frequency_hz, log_corner))
+
+    if not scenario.second_pulse:
+        return pulse(1.0)
+    return pulse(1 - scenario.second_pulse) + pulse(scenario.second_pulse) * _delay(frequency_hz, 0.6 / corner_hz)
+
+
+def path_log_amplitude(
+    scenario: Scenario, sites: Sites, frequency_hz: Array, t_star_s: Array, random: np.random.Generator
+) -> Array:
+    """Attenuation and site resonance, one row a station."""
+    t_star = t_star_s + sites.kappa_s + random.normal(0, scenario.t_star_scatter_s, len(sites.code))
+    detuning = np.log(np.maximum(frequency_hz, 1e-3) / sites.resonance_hz[:, None])
+    resonance = np.log10(1 + sites.resonance_height[:, None] * np.exp(-((detuning / 0.25) ** 2) / 2))
+    return resonance - np.pi / LN10 * np.maximum(t_star, 0)[:, None] * frequency_hz
+
+
+def _minimum_phase(log_amplitude: Array) -> np.ndarray:
+    """The causal spectrum with this amplitude, by folding the cepstrum."""
+    cepstrum = np.fft.irfft(LN10 * log_amplitude)
+    cepstrum[..., 1 : SAMPLES // 2] *= 2
+    cepstrum[..., SAMPLES // 2 + 1 :] = 0
+    return np.exp(np.fft.rfft(cepstrum))
+
+
+def _delay(frequency_hz: Array, seconds: Array | float) -> np.ndarray:
+    return np.exp(-2j * np.pi * frequency_hz * seconds)
+
+
+def _with_coda(scenario: Scenario, random: np.random.Generator) -> np.ndarray:
+    """A direct arrival and then randomly scattered ones, different on every path."""
+    envelope = np.exp(-np.arange(8 * CODA_DECAY_SAMPLES) / CODA_DECAY_SAMPLES)
+    envelope[0] = 0
+    envelope *= np.sqrt(scenario.coda_energy / (envelope**2).sum())
+    response = envelope * random.standard_normal((scenario.stations, len(scenario.components), len(envelope)))
+    response[..., 0] = 1
+    return np.fft.rfft(response, SAMPLES)
+
+
+def _noise(scenario: Scenario, frequency_hz: Array, random: np.random.Generator) -> np.ndarray:
+    """White in velocity, with microseisms on top, and louder on some records than on others."""
+    shape = (scenario.stations, len(scenario.components), len(frequency_hz))
+    level = scenario.noise_m_s * np.sqrt(SAMPLES / 2) * 10 ** random.normal(0, 0.2, (shape[0], 1, 1))
+    colour = 1 + 20 / (1 + (frequency_hz / 0.3) ** 4) * (frequency_hz > 0.1)
+    return level * colour * (random.standard_normal(shape) + 1j * random.standard_normal(shape))
+
+
+def _anti_alias(frequency_hz: Array) -> Array:
+    return np.sin(np.pi / 2 * np.clip((1 - frequency_hz / frequency_hz[-1]) / 0.15, 0, 1)) ** 2
