@@ -24,6 +24,8 @@ T = TypeVar("T")
 INVENTED_ID = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}")
 # Its tests for these pass on almost any table, whose columns they would then misread.
 GUESSES = ("ZMAP", "CSV", "EVENTTXT", "SCARDEC")
+# NonLinLoc and IMS bulletins have lines that pass for a table's header.
+TABLE_LIKE = re.compile(rb"^(NLLOC |DATA_TYPE +(BULLETIN|EVENT))", re.MULTILINE | re.IGNORECASE)
 NO_STREAM = SimpleNamespace(network_code=None, station_code=None, location_code=None, channel_code=None)
 
 
@@ -47,7 +49,7 @@ def read_table_or_bulletin(
         if root_name(content, place).lower() == "quakeml":
             return parse_quakeml(content, place, spec)
         check_xml(content, place)
-    elif not name:
+    elif not name and not TABLE_LIKE.search(content, 0, 2000):
         try:
             return as_table()
         except NoTable:
@@ -56,7 +58,7 @@ def read_table_or_bulletin(
             raise
     if bulletin := _with_obspy(content, place, spec):
         return bulletin
-    raise place.error("is XML, but not in a format that holds events")
+    raise place.error("is not in a format that holds events")
 
 
 def _with_obspy(content: bytes, place: Place, spec: EventsInput | PicksInput) -> Bulletin | None:
@@ -96,8 +98,9 @@ def _event_id(event: Any, origin: Any) -> str | None:
     """The file's own id without ObsPy's wrapping, or else the origin time."""
     nordic = getattr(event, "extra", {}).get("nordic_event_id", {}).get("value")
     stated = str(nordic or event.resource_id).strip()
-    if not INVENTED_ID.search(stated):
-        return stated.removeprefix("smi:local/").removeprefix("event/")
+    stated = stated.removeprefix("smi:local/").rpartition("event/")[2]
+    if stated and not INVENTED_ID.search(stated):
+        return stated
     return origin.time.strftime("%Y%m%dT%H%M%S.%f")[:-3] if origin is not None and origin.time is not None else None
 
 

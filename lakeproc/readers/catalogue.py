@@ -15,6 +15,8 @@ from lakeproc.tables.inputs import EVENTS
 REJECTED = pa.schema([(name, pa.string()) for name in ("event_id", "reason", "detail")])
 Rejection = tuple[str, str, str]
 DEPTH_RANGE_KM = (-9.0, 800.0)
+# From a moment, as opposed to proxies such as Mw(mB) and Mwp.
+MOMENT_MAGNITUDES = ("mw", "mww", "mwc", "mwb", "mwr")
 
 
 @dataclass(frozen=True)

@@ -2,8 +2,8 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
-from urllib.parse import unquote
+from collections.abc import Callable, Sequence
+from urllib.parse import quote, unquote
 
 from lakeproc import storage
 from lakeproc.errors import InputError
@@ -18,6 +18,8 @@ from lakeproc.storage import StoredFile
 from lakeproc.tables.inputs import EVENTS
 
 SETTING = "inputs.waveforms"
+# An id beside a wildcard never ends within a number or a word, so event 1 does not claim the files of event 12.
+EDGE = re.compile(r"(?<!\d)(?=\d)|(?<=\d)(?!\d)|(?<![^\W_])|(?![^\W_])")
 
 
 def find_event_files(spec: WaveformsInput, event_ids: Sequence[str] | None) -> dict[str, list[StoredFile]]:
@@ -51,7 +53,9 @@ def _spellings(event_ids: Sequence[str]) -> dict[str, str]:
         for name in {event_id.rsplit("/", 1)[-1], _last_part(event_id)}
     ]
     uses = Counter(name for name, _ in short)
-    return {name: event_id for name, event_id in short if name and uses[name] == 1} | {i: i for i in event_ids}
+    names = {name: event_id for name, event_id in short if name and uses[name] == 1}
+    names |= {quote(event_id, safe=""): event_id for event_id in event_ids if not event_id.isalnum()}
+    return names | {event_id: event_id for event_id in event_ids}
 
 
 def _last_part(event_id: str) -> str:
@@ -67,42 +71,37 @@ def _id_finder(rest: str, known: dict[str, str] | None) -> Callable[[str], str |
     tails[-1] += "" if after[-1] else f"(?:/{VISIBLE}[^/]+)?"
     # The earliest and shortest reading: `{event_id}.*` takes `12` from `12.YX.A01.sac`.
     whole = re.compile(f"{head.replace('[^/]*', '[^/]*?')}(?P<id>[^/]+?){'(?P=id)'.join(tails)}").fullmatch
-    is_open = re.search(r"\*[^/]*$|\*\*", before) or re.match(r"[^/]*\*|.*\*\*", after[0])
     if known is None:
         if before.endswith("*") or after[0].startswith("*"):
             raise InputError(f"{SETTING}: without inputs.events, {EVENT_ID} cannot touch a * in {rest}")
         return lambda name: unquote(match["id"]) if (match := whole(name)) else None
-
-    def look_up(text: str) -> str | None:
-        return known.get(text) or (known.get(unquote(text)) if "%" in text else None)
-
-    def only_reading(name: str) -> str | None:
-        return look_up(match["id"]) if (match := whole(name)) else None
-
-    starts, ends = re.compile(head).fullmatch, re.compile("[^/]+".join(tails)).fullmatch
-
-    def longest_reading(name: str) -> str | None:
-        if not whole(name):
-            return None
-        readings = [
-            (stop - first, event_id)
-            for first, stop in _words(name, starts, ends)
-            if (event_id := look_up(name[first:stop])) is not None
-        ]
-        return max(readings)[1] if readings else None
-
-    return longest_reading if is_open else only_reading
+    loose_start = re.search(r"\*[^/]*$|\*\*", before) is not None
+    if loose_start or "*" in after[0].split("/")[0]:
+        return _longest_id_finder(head, tails, loose_start, known)
+    return lambda name: (known.get(match["id"]) or known.get(unquote(match["id"]))) if (match := whole(name)) else None
 
 
-# An id beside a wildcard never ends within a number or a word, so event 1 does not claim the files of event 12.
-EDGE = re.compile(r"(?<!\d)(?=\d)|(?<=\d)(?!\d)|(?<![^\W_])|(?![^\W_])")
+def _longest_id_finder(
+    head: str, tails: list[str], loose_start: bool, known: dict[str, str]
+) -> Callable[[str], str | None]:
+    """Beside a `*` a name can be read in several ways: take the longest id, then the earliest."""
+    starts = re.compile(head)
+    ends = re.compile(f"(?:{EDGE.pattern})" + "[^/]+".join(tails)).fullmatch
+    lengths = sorted(set(map(len, known)), reverse=True)
 
+    def event_of(name: str) -> str | None:
+        if loose_start:
+            firsts = [edge.start() for edge in EDGE.finditer(name)]
+        else:
+            firsts = [start.end()] if (start := starts.match(name)) else []
+        for length in lengths:
+            for first in firsts:
+                event_id = known.get(name[first : first + length])
+                if event_id and ends(name, first + length) and starts.fullmatch(name, 0, first):
+                    return event_id
+        return None
 
-def _words(name: str, starts: Callable[..., object], ends: Callable[..., object]) -> Iterator[tuple[int, int]]:
-    edges = [edge.start() for edge in EDGE.finditer(name)]
-    for first in edges:
-        if starts(name[:first]):
-            yield from ((first, stop) for stop in edges if stop > first and ends(name, stop))
+    return event_of
 
 
 def read_header_events(files: dict[str, list[StoredFile]]) -> Catalogue:

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from lakeproc.methods.arrays import Array
-from lakeproc.readers.catalogue import DEPTH_RANGE_KM
+from lakeproc.readers.catalogue import DEPTH_RANGE_KM, MOMENT_MAGNITUDES
 from lakeproc.readers.notes import counted, shown
 from lakeproc.readers.positions import LOCAL_COLUMNS, degree_columns, degrees, vertical
 from lakeproc.readers.tabular import Rows, Wanted, parse_table
@@ -67,22 +67,20 @@ def parse_event_table(
     latitude, longitude = degrees(rows, spec, setting)
     if "magnitude" not in rows:
         notes.append(f"{setting}: no column of magnitudes was found; if there is one, name it in {setting}.columns")
+    magnitude, magnitude_type = _magnitudes(rows, "magnitude", setting, notes), _magnitude_types(rows)
+    known_mw = _magnitudes(rows, "known_mw", setting, notes)
+    is_mw = pc.is_in(pc.utf8_lower(magnitude_type), pa.array(MOMENT_MAGNITUDES)).to_numpy(zero_copy_only=False)
     events = EVENTS.from_columns(
         event_id=_ids(rows, setting, notes),
         time=rows.table["time"],
         latitude=latitude,
         longitude=longitude,
         depth_km=_depths_km(rows, spec, setting, notes),
-        magnitude=_magnitudes(rows, "magnitude", setting, notes),
-        magnitude_type=_magnitude_types(rows),
-        known_mw=_magnitudes(rows, "known_mw", setting, notes),
+        magnitude=magnitude,
+        magnitude_type=magnitude_type,
+        known_mw=np.where(is_mw & np.isnan(known_mw), magnitude, known_mw),
         cluster=rows.text("cluster"),
     )
-    if (
-        len(events) > 3
-        and pc.max(pc.second(events["time"])).as_py() == 0 == pc.max(pc.subsecond(events["time"])).as_py()
-    ):
-        notes.append(f"{setting}: every origin time is a whole minute; a spreadsheet may have dropped the seconds")
     return events, notes
 
 

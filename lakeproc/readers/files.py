@@ -101,6 +101,17 @@ def input_urls(path: str, setting: str) -> list[str]:
     return [file.url for file in found]
 
 
+def stored_file(url: str) -> StoredFile:
+    """One file's size and stamp. The stamp is empty for a web address, which has none to trust."""
+    if url.startswith(("http://", "https://")):
+        return StoredFile(url, 0, "")
+    if not storage.is_url(url):
+        status = os.stat(url)
+        return StoredFile(url, status.st_size, str(status.st_mtime_ns))
+    system, inner = storage.filesystem(url)
+    return StoredFile(url, storage.retrying(lambda: system.size(inner)), storage.retrying(lambda: system.ukey(inner)))
+
+
 def read_input(url: str, setting: str) -> bytes:
     """A file's content, unpacked if it is compressed."""
     with naming(setting, url):

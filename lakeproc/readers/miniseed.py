@@ -5,7 +5,7 @@ from contextlib import suppress
 from functools import lru_cache
 from typing import Any
 
-from lakeproc.readers.records import Trace, UnreadableFile, location_code, snap_rate_hz
+from lakeproc.readers.records import Trace, location_code, snap_rate_hz
 
 RECORD_START = re.compile(rb"MS\x03|[\d \x00]{6}[DRQM][ \x00]")
 
@@ -16,14 +16,11 @@ def is_miniseed(content: bytes) -> bool:
 
 def decode_miniseed(content: bytes) -> list[Trace]:
     """The traces of every sound record, so that damage costs a gap and not the file. Text records are left out."""
-    traces = [
+    return [
         Trace(*codes, segment.starttime / 1e9, snap_rate_hz(segment.samprate, segment.numsamples), samples)
         for codes, segment in _segments(content, unpack=True)
         if segment.sampletype != "t" and len(samples := segment.np_datasamples.copy())
     ]
-    if not traces:
-        raise UnreadableFile("miniSEED file without a whole record of samples")
-    return traces
 
 
 def miniseed_extents(content: bytes) -> list[tuple[str, float, float, float]]:

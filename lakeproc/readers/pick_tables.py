@@ -29,7 +29,7 @@ PICK_COLUMNS = (
     Wanted(
         "phase",
         "text",
-        ("phase_type", "phase_hint", "phase_name", "pha", "type", "震相"),
+        ("phase_type", "phase_hint", "phase_name", "pha", "pick_type", "type", "震相"),
         required=True,
         unless=PHASE_TIMES,
     ),
@@ -46,7 +46,7 @@ PICK_COLUMNS = (
     ),
     Wanted("error_s", "number", ("pick_error", "uncertainty", "time_error", "time_uncertainty", "sigma"), "s", "s"),
     Wanted("status", "text", ("evaluation_status",)),
-    Wanted("score", aliases=("phase_score", "probability", "prob", "peak_value")),
+    Wanted("score", aliases=("phase_score", "probability", "prob", "pick_prob", "peak_value")),
 )
 QUAKEMIGRATE = b"ModelledTime,PickTime"
 UNASSOCIATED = ("-1", "-1.0")
@@ -68,7 +68,8 @@ def parse_pick_table(content: bytes, url: str, spec: PicksInput, events: pa.Tabl
         "preference": pa.array(rows.numbers("score"), from_pandas=True),
     }
     stated = pa.concat_tables(_by_phase(rows, shared))
-    if "event_id" not in rows and stated["event_id"].null_count:
+    # An associator's -1 says that a pick belongs to no event; a column left empty says nothing.
+    if rows.text("event_id").null_count == len(rows.table) and stated["event_id"].null_count:
         if "travel_time_s" in rows:
             raise rows.files[0].place.error(f"has travel times but no event id; name its column in {SETTING}.columns")
         stated = _associated(stated, events, spec.max_travel_time_s, notes)

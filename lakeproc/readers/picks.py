@@ -4,6 +4,7 @@ from functools import partial
 
 import pyarrow as pa
 
+from lakeproc import storage
 from lakeproc.readers.arrivals import Picks, build_picks
 from lakeproc.readers.bulletins import read_table_or_bulletin
 from lakeproc.readers.files import input_urls, read_input
@@ -26,4 +27,6 @@ def read_picks(spec: PicksInput, events: pa.Table) -> Picks:
         tables.append(stated)
         notes += remarks
     found = build_picks(pa.concat_tables(tables), events, SETTING)
+    if not sum(map(len, tables)):
+        notes.append(f"{SETTING}: {storage.redact(spec.path)} holds no picks")
     return Picks(found.picks, (*dict.fromkeys(notes), *found.notes))

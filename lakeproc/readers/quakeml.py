@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from lakeproc.readers.arrivals import STATED_PICKS
-from lakeproc.readers.catalogue import Rejection
+from lakeproc.readers.catalogue import MOMENT_MAGNITUDES, Rejection
 from lakeproc.readers.markup import elements, text_of
 from lakeproc.readers.notes import shown
 from lakeproc.readers.records import location_code
@@ -89,8 +89,7 @@ def _origin(origin: Element) -> Row:
 
 
 def is_moment_magnitude(magnitude_type: str | None) -> bool:
-    """Mw from a moment, as opposed to proxies such as Mw(mB) and Mwp."""
-    return (magnitude_type or "").lower() in ("mw", "mww", "mwc", "mwb", "mwr")
+    return (magnitude_type or "").lower() in MOMENT_MAGNITUDES
 
 
 def _magnitudes(event: Element) -> Row:

@@ -50,7 +50,7 @@ def decode_sac(content: bytes) -> Trace:
     if version == 7 and len(content) >= end + FOOTER_BYTES:
         reals = _with_footer(reals, struct.unpack_from(f"{order}22d", content, end))
     interval_s, begin_s = reals[:2]
-    if not (1e-12 < interval_s < 1e9 and abs(begin_s) < 1e10) or begin_s == UNSET:
+    if not (1e-12 < interval_s < 1e5 and abs(begin_s) < 1e10) or begin_s == UNSET:
         raise UnreadableFile("SAC file without a valid delta or b")
     reference_s = _reference_s(year, day, hour, minute, second, milli)
     samples = np.frombuffer(content, SAMPLE_TYPES[order], count, HEADER_BYTES)

@@ -85,8 +85,6 @@ def _start(epoch: Any) -> str:
 
 
 def _table_rows(content: bytes, url: str, spec: StationsInput, notes: list[str]) -> list[dict[str, Any]]:
-    if content.startswith(b"#Network") and b"Azimuth" in content[:200] and spec.columns is None:
-        spec = spec.model_copy(update={"columns": {"burial_m": "Depth"}})  # FDSN text, a row a channel
     rows = parse_table(content, url, spec, SETTING, STATION_COLUMNS)
     notes += rows.notes
     codes = channel_codes(rows, spec.network_prefix_length)
@@ -98,7 +96,7 @@ def _table_rows(content: bytes, url: str, spec: StationsInput, notes: list[str])
         station=codes["station"],
         latitude=latitude,
         longitude=wrapped_longitude(longitude),
-        elevation_m=_elevations_m(rows, spec, notes) - np.nan_to_num(rows.numbers("burial_m")),
+        elevation_m=_elevations_m(rows, spec, notes) - np.abs(np.nan_to_num(rows.numbers("burial_m"))),
     )
     return table.append_column("start", rows.text("start")).to_pylist()
 

@@ -16,6 +16,7 @@ from lakeproc.readers.sac import decode_sac, is_sac
 __all__ = ["SacHeader", "Trace", "UnreadableFile", "decode_traces", "join_traces"]
 
 GAP_FILL = -(2**31)
+SHORTEST_RECORD_BYTES = 128
 
 
 def decode_traces(content: bytes) -> list[Trace]:
@@ -27,7 +28,12 @@ def decode_traces(content: bytes) -> list[Trace]:
     if not content:
         raise UnreadableFile("empty file")
     if is_miniseed(content):
-        return decode_miniseed(content)
+        if traces := decode_miniseed(content):
+            return traces
+        if len(content) % SHORTEST_RECORD_BYTES:
+            raise UnreadableFile("cut-off miniSEED file")
+        # ObsPy still reads old records that do not state their length.
+        return _decode_other(content)
     if is_sac(content):
         return [decode_sac(content)]
     return _decode_other(content)

@@ -98,6 +98,9 @@ def split_cells(text: str, layout: Layout, place: Place) -> Cells:
     columns = [pc.utf8_trim(column, " \t\n\xa0\u200b\u202f\u3000") for column in columns]
     keep = _data_rows(columns, layout.headings)
     if not keep.all():
+        disabled = pc.and_(pc.starts_with(columns[0], "#"), pc.match_substring_regex(columns[-1], r"\d"))
+        examples = columns[0].filter(disabled)[:4].to_pylist()
+        notes += counted(place.setting, "rows that start with #, skipped as comments", disabled.true_count, examples)
         columns, lines = [column.filter(keep) for column in columns], lines[keep]
     return Cells(place, layout.headings, columns, lines + layout.first_line + 1, notes=tuple(notes))
 

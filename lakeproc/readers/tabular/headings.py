@@ -3,6 +3,7 @@
 import difflib
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -66,8 +67,9 @@ def _with_unit_row(cells: Cells, wanted: Sequence[Wanted]) -> Cells:
     if not len(cells.lines):
         return cells
     row = [column[0].as_py() for column in cells.columns]
-    units = {unit for column in wanted if column.unit for unit in unit_scales(column.unit) if len(unit) > 1} | {"m"}
-    is_unit = [plain(cell) in units for cell in row]
+    units = {unit for column in wanted if column.unit for unit in unit_scales(column.unit)}
+    unitless = {heading for column in wanted if not column.unit for heading in headings_of(column)}
+    is_unit = [plain(cell) in units and plain(h) not in unitless for h, cell in zip(cells.headings, row, strict=True)]
     if not any(is_unit) or any(cell.lstrip("+-−.")[:1].isdigit() for cell in row):
         return cells
     headings = [f"{h} ({unit})" if known else h for h, unit, known in zip(cells.headings, row, is_unit, strict=True)]
@@ -99,7 +101,7 @@ def _plain_column(values: pa.Array) -> pa.Array:
 
 def find_columns(cells: Cells, spec: TableInput, wanted: Sequence[Wanted]) -> dict[str, Found]:
     """The file's column for each wanted one that it has, with the unit that a setting or the heading states."""
-    free: list[str | None] = [plain(heading) or None for heading in cells.headings]
+    free = _plain_headings(cells.headings)
     matches = _mapped(cells, spec, wanted)
     for match in matches.values():
         free[match.position] = None
@@ -119,6 +121,13 @@ def find_columns(cells: Cells, spec: TableInput, wanted: Sequence[Wanted]) -> di
         name: Found(Source(cells, cells.headings[position], cells.columns[position]), units.get(name, unit))
         for name, (position, unit) in matches.items()
     }
+
+
+def _plain_headings(headings: list[str]) -> list[str | None]:
+    """`mm` is the month after a year and the minute after an hour."""
+    names = [plain(heading) for heading in headings]
+    after = dict.fromkeys(("year", "yyyy", "yy", "yr"), "month") | dict.fromkeys(("hour", "hh", "hr"), "minute")
+    return [after.get(before) if name == "mm" else name or None for before, name in pairwise(["", *names])]
 
 
 def _check_required(cells: Cells, wanted: Sequence[Wanted], found: set[str]) -> None:

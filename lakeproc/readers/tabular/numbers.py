@@ -26,11 +26,11 @@ def decimal_marks(columns: Iterable[pa.Array]) -> set[str]:
     return {mark for mark in ".," if pc.match_substring_regex(sample, rf"\d[{mark}]\d+([eE][-+]?\d+)?$").true_count}
 
 
-def parse_numbers(source: Source, spec: TableInput, marks: set[str], degrees: bool = False) -> Array:
-    """Floats, with NaN for a missing value."""
+def parse_numbers(source: Source, spec: TableInput, marks: set[str], unit: str | None = None) -> Array:
+    """Floats, with NaN for a missing value. A cell may repeat `unit`, the one that its column is in."""
     values = source.values
     if pa.types.is_string(values.type):
-        values = _from_text(source, without_missing(values, spec.missing_values), spec, marks, degrees)
+        values = _from_text(source, without_missing(values, spec.missing_values), spec, marks, unit)
     elif pa.types.is_float32(values.type):
         values = values.cast(pa.string())  # by its digits, so that 29.612 does not become 29.61199951
     try:
@@ -44,12 +44,12 @@ def parse_numbers(source: Source, spec: TableInput, marks: set[str], degrees: bo
     return numbers
 
 
-def _from_text(source: Source, text: pa.Array, spec: TableInput, marks: set[str], degrees: bool) -> pa.Array:
+def _from_text(source: Source, text: pa.Array, spec: TableInput, marks: set[str], unit: str | None) -> pa.Array:
     mark: str = spec.decimal_mark or ("," if marks == {","} else ".")
     if mark == ".":
         with suppress(pa.ArrowInvalid):
             return text.cast(pa.float64())
-    text = _in_ascii(text, degrees)
+    text = _in_ascii(text, unit)
     if spec.decimal_mark is None:
         mark = _column_mark(source, text, marks)
     group = "," if mark == "." else "."
@@ -79,12 +79,15 @@ def _column_mark(source: Source, text: pa.Array, marks: set[str]) -> str:
     return "," if "," in shown_marks else "."
 
 
-def _in_ascii(text: pa.Array, degrees: bool) -> pa.Array:
+def _in_ascii(text: pa.Array, unit: str | None) -> pa.Array:
     if not pc.match_substring_regex(text, r"[^-+.,\de]").true_count:
         return text
-    rules = [("[−–]", "-"), ("[\xa0\u202f\u2009]", " "), (r"^'|^=\"(.*)\"$", r"\1"), (r"(\d)[dD]([-+]?\d)", r"\1e\2")]
-    if degrees:
-        rules += [(" ?[°º]", ""), (r"^([\d.,]+) ?[NE]$", r"\1"), (r"^([\d.,]+) ?[SW]$", r"-\1")]
+    rules = [("[−–]", "-"), (r"^'|^=\"(.*)\"$", r"\1"), (r"(\d)[dD]([-+]?\d)", r"\1e\2")]
+    text = pc.utf8_normalize(pc.replace_substring(text, "º", "°"), "NFKC")
+    if unit and unit.isalnum():
+        rules += [(rf"(\d) ?{unit}$", r"\1")]
+    if unit == "deg":
+        rules += [(" ?°", ""), (r"^([\d.,]+) ?[NE]$", r"\1"), (r"^([\d.,]+) ?[SW]$", r"-\1")]
     for pattern, replacement in rules:
         text = pc.replace_substring_regex(text, pattern, replacement)
     return text

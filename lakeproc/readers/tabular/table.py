@@ -82,7 +82,15 @@ def parse_table(content: bytes, url: str, spec: TableInput, setting: str, wanted
             columns[column.name] = _typed(column, found[column.name], spec, marks)
     assumed = frozenset(c.name for c in wanted if c.name in found and c.unit and not found[c.name].unit)
     headings = {name: match.source.heading for name, match in found.items()}
-    return Rows(pa.table(columns), headings, assumed, cells.notes, (replace(cells, columns=[]),))
+    notes = cells.notes
+    if timed and timed.name in columns and _whole_minutes(columns[timed.name]):
+        notes += (f"{setting}: every time is a whole minute; a spreadsheet may have dropped the seconds",)
+    return Rows(pa.table(columns), headings, assumed, notes, (replace(cells, columns=[]),))
+
+
+def _whole_minutes(times: pa.Array) -> bool:
+    microseconds = times.drop_null().cast(pa.int64()).to_numpy()
+    return len(microseconds) > 1 and not (microseconds % 60_000_000).any()
 
 
 def _typed(column: Wanted, found: Found, spec: TableInput, marks: set[str]) -> pa.Array:
@@ -102,7 +110,7 @@ def _typed(column: Wanted, found: Found, spec: TableInput, marks: set[str]) -> p
     if column.kind == "time":
         return parse_times(source, spec, "UTC" if found.unit else spec.time_zone)
     scale = _scale(column, found)
-    numbers = parse_numbers(source, spec, marks, degrees=column.unit == "deg")
+    numbers = parse_numbers(source, spec, marks, found.unit or column.usual_unit)
     # Dividing by 1000 gives 2910 m the very bits of 2.91 km; multiplying by 0.001 does not.
     numbers = numbers / round(1 / scale, 6) if 0 < scale < 1 and np.log10(scale) % 1 == 0 else numbers * scale
     low, high = column.bounds

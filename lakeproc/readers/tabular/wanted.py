@@ -4,10 +4,11 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, lru_cache
 from math import inf
 from typing import Literal, NamedTuple
 
+COMPASS = {"n": "north", "s": "south", "e": "east", "w": "west"}
 # Each family maps a unit's spellings to its size in the family's first unit.
 LENGTHS = {"m": 1.0, "km": 1e3, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "nm": 1e-9, "ft": 0.3048, "feet": 0.3048}
 UNIT_FAMILIES: tuple[dict[str, float], ...] = (
@@ -21,8 +22,8 @@ UNIT_FAMILIES: tuple[dict[str, float], ...] = (
     {"Pa": 1.0, "kPa": 1e3, "MPa": 1e6, "GPa": 1e9, "bar": 1e5},
     {"N m": 1.0, "dyn cm": 1e-7, "dyne cm": 1e-7},
     {"Hz": 1.0, "kHz": 1e3},
-    dict.fromkeys(("deg", "degree", "degrees", "dd", "°N", "°E", "deg N", "deg E"), 1.0)
-    | dict.fromkeys(("°S", "°W", "deg S", "deg W"), -1.0),
+    dict.fromkeys(("deg", "degs", "degree", "degrees", "dd", "N", "E", "deg north", "deg east"), 1.0)
+    | dict.fromkeys(("W", "deg south", "deg west"), -1.0),
 )
 
 
@@ -74,9 +75,14 @@ TIME_PARTS = (
 )
 
 
+@lru_cache(maxsize=4096)
 def plain(heading: str) -> str:
     """Letters and digits only, in lower case: `Depth (km)` and `depth_km` are one heading."""
-    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", heading.replace("º", "")).casefold()).replace("μ", "u")
+    text = unicodedata.normalize("NFKC", heading.replace("º", "°")).casefold().replace("μ", "u")
+    text = re.sub(r"(?:°|deg[ _]) ?([nsew])\b", lambda match: f" deg {COMPASS[match[1]]}", text)
+    words = re.findall(r"[^\W_]+", text)
+    # `elevation_m (m)` states its unit twice, and is not in mm.
+    return "".join(words[:-1] if len(words) > 2 and words[-1] == words[-2] else words)
 
 
 @cache
