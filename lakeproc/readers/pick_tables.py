@@ -121,7 +121,8 @@ def _associated(stated: pa.Table, events: pa.Table, max_travel_time_s: float, no
     notes.append(
         f"{SETTING}: with no event id, each pick goes to the latest event within {max_travel_time_s:g} s before it"
     )
-    doubtful = within & (latest > 0) & (time_us - origin_us[latest - 1] <= max_travel_time_s * 1e6)
+    previous_us = origin_us[np.maximum(latest - 1, 0)]
+    doubtful = within & (latest > 0) & (time_us - previous_us <= max_travel_time_s * 1e6)
     examples = pc.unique(ids.filter(doubtful))[:4].to_pylist()
     notes += counted(SETTING, "picks that an earlier event could also claim", int(doubtful.sum()), examples)
     return stated.set_column(0, "event_id", ids)

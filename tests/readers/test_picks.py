@@ -81,3 +81,9 @@ def test_no_picks_is_noted(read):
     found = read("event_id,station,phase,time\n")
     assert values(found) == []
     assert "holds no picks" in found.notes[0]
+
+
+def test_a_pick_before_the_only_event_belongs_to_none(write):
+    found = read_picks(PicksInput(path=write(f"station,phase,time\nA,P,{T}05:01\nB,P,{T}10:01\n")), CATALOGUE[1:])
+    assert values(found) == [("007", "", "B", "P", 1)]
+    assert "belong to no event, skipped: 1 ('A')" in found.notes[-1]
