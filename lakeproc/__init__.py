@@ -1,1 +1,80 @@
-"""Earthquake source parameters for whole catalogues, from waveforms to SQL."""
+"""Earthquake source parameters for whole catalogues, from waveforms to SQL.
+
+The names in `__all__` are the public API. Everything in the subpackages is internal and may change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from lakeproc.errors import ConflictError, InputError, LakeprocError, StorageError
+from lakeproc.version import __version__
+
+if TYPE_CHECKING:
+    from lakeproc.api.catalogues import check, init
+    from lakeproc.api.demo import DemoSummary, demo
+    from lakeproc.api.jobs import run, update
+    from lakeproc.api.lakes import Lake, open_lake, query, runs, vacuum
+    from lakeproc.lake.vacuum import VacuumSummary
+    from lakeproc.pipeline.check import CheckSummary
+    from lakeproc.pipeline.summary import RunSummary, UpdateSummary
+
+# Loaded on first use, so that `import lakeproc` and `lakeproc --help` start at once.
+_HOMES = {
+    "CheckSummary": "pipeline.check",
+    "DemoSummary": "api.demo",
+    "Lake": "api.lakes",
+    "RunSummary": "pipeline.summary",
+    "UpdateSummary": "pipeline.summary",
+    "VacuumSummary": "lake.vacuum",
+    "Analysis": "api.analyses",
+    "DetectSummary": "api.detection",
+    "SpectralFits": "api.arrays",
+    "analyze": "api.analyses",
+    "correct_spectra": "api.arrays",
+    "detect": "api.detection",
+    "export": "api.exports",
+    "figure": "api.reports",
+    "write_report": "api.reports",
+    "check": "api.catalogues",
+    "demo": "api.demo",
+    "init": "api.catalogues",
+    "open_lake": "api.lakes",
+    "query": "api.lakes",
+    "run": "api.jobs",
+    "runs": "api.lakes",
+    "update": "api.jobs",
+    "vacuum": "api.lakes",
+}
+
+__all__ = [
+    "CheckSummary",
+    "ConflictError",
+    "DemoSummary",
+    "InputError",
+    "Lake",
+    "LakeprocError",
+    "RunSummary",
+    "StorageError",
+    "UpdateSummary",
+    "VacuumSummary",
+    "__version__",
+    "check",
+    "demo",
+    "init",
+    "open_lake",
+    "query",
+    "run",
+    "runs",
+    "update",
+    "vacuum",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(import_module(f"lakeproc.{_HOMES[name]}"), name)
+    raise AttributeError(f"module 'lakeproc' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -15,3 +15,7 @@ class StorageError(LakeprocError):
 
 class ConflictError(LakeprocError):
     """Another writer changed what this one had read."""
+
+
+def exit_status(error: Exception) -> int:
+    return 2 if isinstance(error, InputError) else 1

@@ -1,5 +1,6 @@
 """Files at any fsspec URL, with retries, and with secrets kept out of messages."""
 
+import contextlib
 import glob
 import logging
 import os
@@ -20,7 +21,9 @@ log = logging.getLogger(__name__)
 RETRY_SECONDS = 120.0
 EXTRAS = {"s3": "s3", "s3a": "s3", "gs": "gcs", "gcs": "gcs", "az": "azure", "abfs": "azure"}
 SECRET_VARIABLE = re.compile("SECRET|TOKEN|PASSWORD|ACCESS_KEY|ACCOUNT_KEY|CONNECTION_STRING")
-SECRET_IN_URL = re.compile(r"(?<=://)[^/@\s:]*:[^@\s]*(?=@)|(?<=[?&])(?:sig|signature|token|x-amz-[\w-]+)=[^&\s]+", re.I)
+SECRET_IN_URL = re.compile(
+    r"(?<=://)[^/@\s:]*:[^@\s]*(?=@)|(?<=[?&])(?:sig|signature|token|x-amz-[\w-]+)=[^&\s]+", re.I
+)
 PASSING_FAULT = re.compile(
     "could not connect|cannot connect|connection (was )?(reset|refused|closed|aborted|lost)|disconnected|timeout"
     "|timed out|slow ?down|reduce your request rate|service ?unavailable|internal ?(server )?error|try again"
@@ -80,11 +83,26 @@ def read_bytes(url: str) -> bytes:
     return retrying(lambda: system.cat_file(path))
 
 
+def decode_text(content: bytes, name: str) -> str:
+    """Settings or SQL as any editor saves them: UTF-8, or UTF-16 with its byte-order mark."""
+    try:
+        return content.decode("utf-16" if content.startswith((b"\xff\xfe", b"\xfe\xff")) else "utf-8-sig")
+    except UnicodeDecodeError:
+        raise InputError(f"{name} is not UTF-8 text: save it as UTF-8") from None
+
+
 def write_bytes(url: str, content: bytes) -> None:
     system, path = filesystem(url)
     if not is_object_store(system):
         system.makedirs(posixpath.dirname(path) or ".", exist_ok=True)
     retrying(lambda: system.pipe_file(path, content))
+
+
+def delete(url: str) -> None:
+    """A file that is already gone is no error."""
+    system, path = filesystem(url)
+    with contextlib.suppress(FileNotFoundError):
+        retrying(lambda: system.rm_file(path))
 
 
 def is_object_store(system: fsspec.AbstractFileSystem) -> bool:

@@ -84,3 +84,13 @@ def radiated_energy_j(
     s_integral = integral_hz3 / p_over_s if phase == "P" else integral_hz3
     both_phases = 1 / 10 + p_over_s / (15 * vp_vs**5)
     return 8 * np.pi * moment_nm**2 * s_integral * both_phases / (density_kg_m3 * shear_velocity_m_s**5)
+
+
+def band_loss_at(
+    model: SourceModel, band_frequency_hz: Array, log_band_moment: Array, shear_velocity_m_s: Array, stress_drop: float
+) -> Array:
+    """`band_loss` of sources of one stress drop in MPa, given the moment that their band level alone implies."""
+    corners = np.linspace(-4, 5, 901)
+    loss = model.band_loss(band_frequency_hz, corners)
+    apparent = log_corner_at_1_mpa(log_band_moment, shear_velocity_m_s, model.k) + np.log10(stress_drop) / 3
+    return np.interp(apparent, np.maximum.accumulate(corners + loss / 3), loss)

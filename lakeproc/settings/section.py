@@ -1,6 +1,7 @@
 """What every section of the catalogue file has in common."""
 
 from datetime import UTC, datetime
+from itertools import pairwise
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInfo
@@ -17,7 +18,7 @@ class Section(BaseModel):
 
 
 def _rising(values: Any) -> Any:
-    if any(low >= high for low, high in zip(values, values[1:], strict=False)):
+    if any(low >= high for low, high in pairwise(values)):
         raise ValueError("values must rise from first to last")
     return values
 

@@ -115,7 +115,9 @@ def draw_sources(scenario: Scenario) -> Sources:
         position_km=position,
         cluster=cluster,
         mw=mw,
-        magnitude=np.round(3 + scenario.magnitude_slope * (mw - 3) + random.normal(0, scenario.magnitude_error, count), 2),
+        magnitude=np.round(
+            3 + scenario.magnitude_slope * (mw - 3) + random.normal(0, scenario.magnitude_error, count), 2
+        ),
         stress_drop_mpa=10**log_stress_drop,
         corner_hz=10 ** (unit_corner + log_stress_drop / 3),
         t_star_s=t_star + scenario.t_star_step_s * (elapsed > 0.5),

@@ -15,7 +15,7 @@ def bin_medians(log_amplitude: Array, unit_corner: Array, trials: Array, shape: 
     The corners of one bin lie close together, so the model is evaluated at a few Chebyshev nodes, and each event's
     is a weighted sum of those: one matrix product in place of a logarithm for every event, trial and frequency.
     """
-    middle, half = (unit_corner.max() + unit_corner.min()) / 2, max(np.ptp(unit_corner) / 2, 1e-3)
+    middle, half = (unit_corner.max() + unit_corner.min()) / 2, max(float(np.ptp(unit_corner)) / 2, 1e-3)
     count = NODES + int(20 * half)
     angles, orders = np.pi * (np.arange(count) + 0.5) / count, np.arange(count)[:, None]
     at_events = np.cos(orders * np.arccos(np.clip((unit_corner - middle) / half, -1, 1)))

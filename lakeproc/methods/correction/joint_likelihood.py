@@ -85,7 +85,9 @@ def derivatives(problem: Problem, state: State, found: Posterior) -> tuple[Array
     """
     precision, sharpness, design = state.precision[:, None], 1 / state.spread**2, problem.design
     departure = found.log_stress_drop - design @ state.means
-    scores = np.hstack([precision * (problem.spectra - state.ecs - found.shape), sharpness * departure[:, None] * design])
+    scores = np.hstack(
+        [precision * (problem.spectra - state.ecs - found.shape), sharpness * departure[:, None] * design]
+    )
 
     weighted_shape = precision * found.shape
     at_corner = state.precision**2 @ found.probability

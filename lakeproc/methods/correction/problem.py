@@ -10,6 +10,8 @@ from lakeproc.errors import InputError
 from lakeproc.methods.arrays import Array, Indices, Mask
 from lakeproc.methods.source import SourceModel, log_corner_at_1_mpa, moment_magnitude
 
+LEAST_FREQUENCIES = 4
+
 
 class Unsolvable(InputError):
     """The events cannot give a correction spectrum. The message says what they lack."""
@@ -120,3 +122,26 @@ def covariance_about(estimate: Array, resampled: Array) -> Array:
     """Mean outer product of the resampled spectra's departures from the estimate, so that a drift counts too."""
     departure = resampled - estimate
     return departure.T @ departure / len(departure)
+
+
+def solve(method: Method, sample: Sample, options: Options) -> Correction:
+    """Apply `method` to events that may lack high frequencies, for their sampling rates.
+
+    It sees the frequencies that half of the events have, and the events that have all of those. Elsewhere the
+    correction is NaN.
+    """
+    present = np.isfinite(sample.log_amplitude)
+    if present.all():
+        return method(sample, options)
+    band = present.mean(axis=0) >= 0.5
+    if band.sum() < LEAST_FREQUENCIES:
+        raise Unsolvable(f"most events have only {band.sum()} frequencies of the band")
+    found = method(sample.take(np.flatnonzero(present[:, band].all(axis=1)), band), options)
+    log_ecs, covariance = np.full(len(band), np.nan), np.zeros((len(band), len(band)))
+    bin_log_ecs = np.full((len(found.bin_log_ecs), len(band)), np.nan)
+    log_ecs[band], covariance[np.ix_(band, band)], bin_log_ecs[:, band] = (
+        found.log_ecs,
+        found.covariance,
+        found.bin_log_ecs,
+    )
+    return replace(found, log_ecs=log_ecs, covariance=covariance, bin_log_ecs=bin_log_ecs)

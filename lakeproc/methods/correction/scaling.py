@@ -1,4 +1,4 @@
-"""Stacking under an assumed law: one stress drop (Shearer et al. 2006), or a power of moment (Trugman & Shearer 2017)."""
+"""Stacking under an assumed law of stress drop against moment."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ SLOPE_BOUNDS = (-0.5, 1.0)  # of log stress drop against log moment
 
 
 def self_similar(sample: Sample, options: Options) -> Correction:
-    """One stress drop for all stacks."""
+    """One stress drop for all stacks (Shearer et al. 2006)."""
 
     def solve(stacks: Stacks) -> tuple[Array, Array]:
         (level,) = grid_minimum(lambda levels: _disagreement(stacks, levels[:, None]), options.log_bounds)
@@ -20,7 +20,7 @@ def self_similar(sample: Sample, options: Options) -> Correction:
 
 
 def scaling(sample: Sample, options: Options) -> Correction:
-    """Log stress drop linear in log moment."""
+    """Log stress drop linear in log moment (Trugman & Shearer 2017)."""
 
     def solve(stacks: Stacks) -> tuple[Array, Array]:
         size = stacks.bins.means(sample.log_moment_nm)

@@ -41,7 +41,9 @@ def correct_by_stacking(sample: Sample, options: Options, solve: Callable[[Stack
         unit_corner = drawn.means(sample.log_corner_at_1_mpa(options.model))
         resampled.append(solve(Stacks(sample, options, drawn, drawn.means(sample.log_amplitude), unit_corner))[0])
     misfit = float(np.sqrt((bin_log_ecs - log_ecs).var(axis=1).mean()))
-    return Correction(log_ecs, covariance_about(log_ecs, np.array(resampled)), bins, log_stress_drop, bin_log_ecs, misfit)
+    return Correction(
+        log_ecs, covariance_about(log_ecs, np.array(resampled)), bins, log_stress_drop, bin_log_ecs, misfit
+    )
 
 
 def grid_minimum(cost: Callable[..., Array], *bounds: tuple[float, float], points: int = 17) -> list[float]:

@@ -76,7 +76,8 @@ def decompose(
     `total_share(terms, outlier_misfit)` is the sum of `block_share` over all blocks. That misfit is
     `outlier_threshold` times the median record's.
     """
-    terms, outlier_misfit = np.zeros((len(unknowns.part), frequencies)), np.inf
+    terms: Array = np.zeros((len(unknowns.part), frequencies))
+    outlier_misfit = np.inf
     weights = unknowns.record_count / unknowns.record_count.sum()
     for iteration in range(max_iterations):
         share = total_share(terms, outlier_misfit)

@@ -8,6 +8,7 @@ from lakeproc.methods.arrays import Array, Indices
 from lakeproc.methods.compiled import compiled
 
 REWEIGHTINGS = 4
+LEAST_SCATTER = 1e-3  # keeps the covariance invertible for noise-free data
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,44 @@ class EventTerms:
     residual: Array
     """One row a record; the residual is without the record's own level."""
     offset: Array
+
+
+@dataclass(frozen=True)
+class Scatter:
+    """Sums over records, which blocks add up, of their departures from their events."""
+
+    level_squares: float
+    degrees: float
+    products: Array
+    degrees_by_frequency: Array
+    station_squares: Array
+
+    def __add__(self, other: "Scatter") -> "Scatter":
+        return Scatter(*(mine + theirs for mine, theirs in zip(vars(self).values(), vars(other).values(), strict=True)))
+
+    def pooled(self) -> tuple[float, float, Array]:
+        """The scatter of a record's level and of its shape, and the shape's covariance over its mean variance."""
+        counts = np.sqrt(np.maximum(self.degrees_by_frequency, 1e-9))
+        covariance = self.products / np.outer(counts, counts) + LEAST_SCATTER**2 * np.eye(len(counts))
+        variance = np.average(np.diag(covariance), weights=counts)
+        return (
+            float(np.sqrt(self.level_squares / max(self.degrees, 1e-9))),
+            float(np.sqrt(variance)),
+            covariance / variance,
+        )
+
+
+def scatter_of(records: Records, found: EventTerms, stations: int) -> Scatter:
+    counts = np.diff(records.event_start)
+    degrees = found.weight**2 * np.repeat(1 - 1 / found.effective_count, counts)
+    weighted = found.residual * found.weight[:, None]
+    return Scatter(
+        float(np.sum((found.weight * found.offset) ** 2)),
+        float(degrees.sum()),
+        weighted.T @ weighted,
+        degrees @ np.isfinite(records.log_amplitude),
+        np.bincount(records.station, found.offset**2 + (found.residual**2).mean(axis=1), stations).astype(float),
+    )
 
 
 def event_terms(records: Records, terms: Array, outlier_misfit: float) -> EventTerms:
@@ -79,7 +118,9 @@ def robust_weights(records: Records, terms: Array, outlier_misfit: float) -> tup
 def _reweight(
     log_amplitude: Array, event_start: Indices, station: Indices, path: Indices, terms: Array, outlier_misfit: float
 ) -> tuple[Array, Array]:
-    size, most = log_amplitude.shape[1], np.max(np.diff(event_start))
+    size, most = log_amplitude.shape[1], 1
+    for event in range(len(event_start) - 1):
+        most = max(most, event_start[event + 1] - event_start[event])
     weight, misfit = np.ones(len(station)), np.zeros(len(station))
     corrected, present = np.empty((most, size)), np.empty((most, size))
     mean, total = np.empty(size), np.empty(size)

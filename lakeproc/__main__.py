@@ -1,0 +1,6 @@
+"""`python -m lakeproc`."""
+
+from lakeproc.cli import main
+
+if __name__ == "__main__":
+    main()

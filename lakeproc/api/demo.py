@@ -1,0 +1,53 @@
+"""The whole job on simulated waveforms, with its results beside the truth."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+import pyarrow as pa
+
+from lakeproc.api.jobs import run
+from lakeproc.api.lakes import query
+from lakeproc.errors import InputError
+from lakeproc.pipeline.cluster import Progress
+from lakeproc.pipeline.summary import RunSummary
+from lakeproc.resources import shipped_sql
+from lakeproc.storage import literal_glob
+from lakeproc.synthetic.catalogue import Scenario
+from lakeproc.synthetic.files import write_study
+
+SCENARIO = Scenario(events=1200, stress_drop_mpa=1.0)
+MARKER = ".lakeproc-demo"
+
+
+@dataclass(frozen=True)
+class DemoSummary:
+    catalog: Path
+    run: RunSummary
+    recovery: pa.Table
+    """True and measured stress drops of the resolved events, by magnitude."""
+
+
+def demo(
+    folder: str | os.PathLike[str] = "lakeproc-demo", *, workers: int | None = None, progress: Progress | None = None
+) -> DemoSummary:
+    """Simulate waveforms in `folder`, which must be new, empty or an earlier demo's, and run the whole job on them."""
+    path = Path(folder).absolute()
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+        if any(path.iterdir()) and not (path / MARKER).exists():
+            raise InputError(f"{path} holds other files: give the demo a new or empty folder")
+        (path / MARKER).touch()
+        catalog = path / "catalog.toml"
+        if not catalog.exists():  # written last, so the rest is whole
+            write_study(path, SCENARIO, progress=progress)
+    except OSError as error:
+        raise InputError(f"cannot write the demo to {path}: {error.strerror}") from None
+    summary = run(catalog, workers=workers, progress=progress)
+    recovery = query(
+        summary.lake,
+        shipped_sql("stages/demo_recovery"),
+        {"truth": literal_glob(str(path / "truth.csv"))},
+        run=summary.name,
+    )
+    return DemoSummary(catalog, summary, recovery)

@@ -1,0 +1,109 @@
+"""`run` and `update`."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+import os
+from collections.abc import Callable
+from datetime import UTC, datetime
+from typing import TYPE_CHECKING, Any
+
+import click
+
+import lakeproc
+from lakeproc.cli.options import job_options
+from lakeproc.errors import exit_status
+
+if TYPE_CHECKING:
+    from lakeproc import RunSummary, UpdateSummary
+
+DUE_STATUS = 3
+
+summary_option = click.option(
+    "--summary", metavar="FILE", help="Write the outcome as JSON to this path or URL, also on failure."
+)
+
+
+@click.command()
+@click.argument("catalog")
+@job_options
+@summary_option
+def run(catalog: str, summary: str | None, **options: Any) -> None:
+    """Run the whole job for CATALOG, reusing every unchanged stage."""
+    print_run(_carry_out(lakeproc.run, catalog, summary, options))
+
+
+@click.command()
+@click.argument("catalog")
+@job_options
+@summary_option
+@click.option("--signal-due", is_flag=True, help=f"Exit {DUE_STATUS}, after committing, when a full run is due.")
+def update(catalog: str, summary: str | None, signal_due: bool, **options: Any) -> None:
+    """Measure new and revised events against the stored corrections."""
+    outcome: UpdateSummary = _carry_out(lakeproc.update, catalog, summary, options)
+    click.echo(f"Run {outcome.name} of {outcome.lake}, snapshot {outcome.snapshot}")
+    if outcome.new or outcome.revised or outcome.withdrawn:
+        click.echo(
+            f"  Events new: {outcome.new:,}; revised: {outcome.revised:,}; withdrawn: {outcome.withdrawn:,}; "
+            f"fitted: {outcome.fitted:,}"
+        )
+    else:
+        click.echo("  Nothing to do: no event is new, revised or withdrawn")
+    _print_rejections(outcome)
+    if outcome.far_from_subsets:
+        click.echo(f"  Far from every subset: {outcome.far_from_subsets:,} events")
+    if outcome.unknown_stations:
+        click.echo(f"  Not used until a full run: {', '.join(outcome.unknown_stations)}")
+    for reason in outcome.full_run_due:
+        click.echo(f"  A full run is due: {reason}")
+    if signal_due and outcome.full_run_due:
+        raise SystemExit(DUE_STATUS)
+
+
+def print_run(outcome: RunSummary) -> None:
+    click.echo(f"Run {outcome.name} of {outcome.lake}, snapshot {outcome.snapshot}")
+    click.echo(f"  Events in: {outcome.events:,}; fitted: {outcome.fitted:,}; resolved: {outcome.resolved:,}")
+    if outcome.median_stress_drop_mpa is not None:
+        click.echo(
+            f"  Median stress drop of resolved events: {outcome.median_stress_drop_mpa:.3g} MPa ({outcome.method})"
+        )
+    _print_rejections(outcome)
+    if outcome.reused_stages:
+        click.echo(f"  Reused: {', '.join(outcome.reused_stages)}")
+
+
+def _print_rejections(outcome: RunSummary | UpdateSummary) -> None:
+    from lakeproc.pipeline.summary import commonest
+
+    for what, counts in (("Events", outcome.event_rejections), ("Records", outcome.record_rejections)):
+        if counts:
+            click.echo(f"  {what} rejected: {commonest(counts)}")
+
+
+def _carry_out(job: Callable[..., Any], catalog: str, summary: str | None, options: dict[str, Any]) -> Any:
+    from lakeproc.cli.console import console
+
+    try:
+        with console() as progress:
+            outcome = job(catalog, progress=progress, **options)
+    except Exception as error:
+        _write_summary(summary, {"status": "failed", "exit_status": exit_status(error), "error": str(error)})
+        raise
+    status = "due" if getattr(outcome, "full_run_due", None) else "ok"
+    _write_summary(summary, {"status": status, **dataclasses.asdict(outcome)})
+    return outcome
+
+
+def _write_summary(location: str | None, content: dict[str, Any]) -> None:
+    if location:
+        from lakeproc import storage
+        from lakeproc.lake.atomic import put
+
+        text = json.dumps({"finished": datetime.now(UTC).isoformat(timespec="seconds"), **content}, indent=2)
+        try:
+            put(storage.resolve(location, os.getcwd()), storage.redact(text).encode() + b"\n")
+        except (OSError, lakeproc.LakeprocError) as error:  # it must not hide how the job itself ended
+            click.echo(
+                f"warning: --summary: cannot write {storage.redact(location)}: {storage.one_line(error)}", err=True
+            )

@@ -1,0 +1,80 @@
+"""Tables on standard output."""
+
+import datetime
+import decimal
+import json
+import math
+import sys
+from typing import Any
+
+import pyarrow as pa
+
+from lakeproc.tables.text import write_csv
+
+SHOWN_ROWS = 1000
+SHOWN_ITEMS = 4
+
+
+def print_table(rows: pa.Table, style: str = "table") -> None:
+    if style == "csv":
+        write_csv(rows, sys.stdout)
+    elif style == "json":
+        _print_json(rows)
+    elif rows.num_columns:
+        _print_aligned(rows)
+
+
+def _print_json(rows: pa.Table) -> None:
+    separator = "\n"
+    sys.stdout.write("[")
+    for batch in rows.to_batches(10_000):
+        for row in batch.to_pylist():
+            sys.stdout.write(separator + json.dumps(_plain(row), default=str))
+            separator = ",\n"
+    sys.stdout.write("\n]\n")
+
+
+def _plain(value: Any) -> Any:
+    """JSON has no NaN and no times."""
+    if isinstance(value, float | decimal.Decimal):
+        whole = isinstance(value, decimal.Decimal) and value.as_tuple().exponent == 0
+        return int(value) if whole else float(value) if math.isfinite(value) else None
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_plain(item) for item in value]
+    return value.isoformat() if isinstance(value, datetime.date | datetime.time) else value
+
+
+def _print_aligned(rows: pa.Table) -> None:
+    columns = []
+    for name, values in zip(rows.schema.names, rows.slice(0, SHOWN_ROWS).columns, strict=True):
+        cells = [_cell(name), *map(_cell, values.to_pylist())]
+        width = max(map(len, cells))
+        numeric = (
+            pa.types.is_integer(values.type) or pa.types.is_floating(values.type) or pa.types.is_decimal(values.type)
+        )
+        columns.append(
+            [cell.rjust(width) if numeric else cell.ljust(width) for cell in (cells[0], "-" * width, *cells[1:])]
+        )
+    for line in zip(*columns, strict=True):
+        print("  ".join(line).rstrip())
+    if len(rows) > SHOWN_ROWS:
+        print(f"... and {len(rows) - SHOWN_ROWS:,} more rows; --format csv or json prints them all")
+
+
+def _cell(value: Any) -> str:
+    if value is None:
+        return ""
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, float):
+        return f"{value:.6g}"
+    if isinstance(value, datetime.datetime):
+        return value.replace(tzinfo=None).isoformat(" ", "milliseconds")
+    if isinstance(value, list):
+        return (
+            f"[{', '.join(map(_cell, value[:SHOWN_ITEMS]))}{f', ... {len(value)} in all' * (len(value) > SHOWN_ITEMS)}]"
+        )
+    # Control characters in a user's text must not steer the terminal.
+    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in str(value))

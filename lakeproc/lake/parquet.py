@@ -1,0 +1,74 @@
+"""Writing and reading the lake's Parquet files. A file is part of the lake only once a snapshot lists it."""
+
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from lakeproc import storage
+from lakeproc.lake.atomic import put
+from lakeproc.lake.snapshot import DataFile, files_of, new_id, now_ms
+from lakeproc.methods.geometry import place_key
+from lakeproc.tables.columns import numbers
+from lakeproc.tables.declare import CURVE, TEXT, Table
+
+NO_MONTH = "none"
+
+
+def write_table(lake: str, table: Table, rows: pa.Table) -> list[DataFile]:
+    """One file for each month, sorted by place where the table has one and otherwise left in order."""
+    rows = table.conform(rows)
+    if not len(rows):
+        return []
+    if table.month_column is None:
+        return [_write_file(lake, table, table.name, rows)]
+    month = months(rows[table.month_column])
+    keys: list[np.ndarray] = [month.view(np.int64)]
+    if "latitude" in rows.schema.names:
+        keys.insert(0, place_key(numbers(rows, "latitude"), numbers(rows, "longitude")))
+    order = np.lexsort(keys)
+    if (np.diff(order) != 1).any():
+        rows, month = rows.take(order), month[order]
+    starts = [0, *(np.flatnonzero(np.diff(month.view(np.int64))) + 1), len(rows)]
+    return [
+        _write_file(lake, table, f"{table.name}/month={month_name(month[start])}", rows.slice(start, end - start))
+        for start, end in pairwise(starts)
+    ]
+
+
+def months(times: pa.ChunkedArray) -> np.ndarray:
+    return times.cast(pa.timestamp("us")).to_numpy().astype("datetime64[M]")
+
+
+def month_name(month: np.datetime64) -> str:
+    return NO_MONTH if np.isnat(month) else str(month)
+
+
+def read_table(lake: str, table: Table, files: Iterable[DataFile], columns: Sequence[str] | None = None) -> pa.Table:
+    """The rows of those of `files` that belong to `table`."""
+    parts = [_read_file(f"{lake}/{file.path}", columns) for file in files_of(files, table)]
+    return pa.concat_tables(parts) if parts else table.empty().select(columns or table.schema.names)
+
+
+def _write_file(lake: str, table: Table, folder: str, rows: pa.Table) -> DataFile:
+    sink = pa.BufferOutputStream()
+    pq.write_table(
+        rows,
+        sink,
+        compression="zstd",
+        row_group_size=table.rows_per_group,
+        use_dictionary=[column.name for column in table.columns if column.type == TEXT],
+        write_statistics=[c.name for c in table.columns if c.type != CURVE],
+    )
+    content = sink.getvalue().to_pybytes()
+    path = f"{folder}/{now_ms()}-{new_id()[:16]}.parquet"
+    put(f"{lake}/{path}", content)
+    return DataFile(path, len(rows), len(content))
+
+
+def _read_file(url: str, columns: Sequence[str] | None) -> pa.Table:
+    source = pa.BufferReader(storage.read_bytes(url)) if storage.is_url(url) else url
+    with pq.ParquetFile(source) as file:
+        return file.read(columns, use_threads=False)

@@ -1,0 +1,51 @@
+"""Neighbourhoods of events, and the size of a group of them."""
+
+import itertools
+
+import numpy as np
+
+from lakeproc.methods.arrays import Array, Indices
+
+
+def neighbourhoods(
+    position_km: Array, size: int, random: np.random.Generator, coverage: float = 5.0, bases: int | None = None
+) -> dict[int, Indices]:
+    """The `size` events nearest to each base, by base. Of identical neighbourhoods only one is kept.
+
+    With `bases`, that many are drawn at random (Zhang et al. 2024). Otherwise each new base is an event that is in
+    the fewest neighbourhoods so far, until every event is in one and the average event is in `coverage`.
+    """
+    from scipy.spatial import cKDTree
+
+    tree, order = cKDTree(position_km, balanced_tree=False), random.permutation(len(position_km))
+    count = np.zeros(len(position_km), np.int32)
+    found: dict[bytes, int] = {}
+
+    def add(base: int) -> None:
+        members = tree.query(position_km[base], size)[1]
+        if base not in members:  # more events than `size` at one spot: take those that are least covered
+            there = np.array(tree.query_ball_point(position_km[base], 0))
+            members = there[np.lexsort((count[there], there != base))[:size]]
+        count[members] += 1
+        found.setdefault(np.sort(members).astype(np.int32).tobytes(), base)
+
+    if bases is not None:
+        for base in order[:bases]:
+            add(int(base))
+    else:
+        wanted, added = coverage * len(position_km) / size, 0
+        for least in itertools.count(1):
+            for chunk in np.array_split(order, len(order) // 1024 + 1):
+                for base in chunk[count[chunk] < least].tolist():
+                    if count[base] < least and (least == 1 or added < wanted):
+                        add(base)
+                        added += 1
+            if added >= wanted:
+                break
+    return {base: np.frombuffer(members, np.int32) for members, base in found.items()}
+
+
+def central_range(values: Array) -> float:
+    """From the 10th to the 90th percentile."""
+    low, high = np.interp([0.1, 0.9], np.linspace(0, 1, len(values)), np.sort(values))
+    return float(high - low)

@@ -1,0 +1,93 @@
+"""Source parameters and their errors, for the events of a subset and its correction spectrum."""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from lakeproc.methods.arrays import Array, Mask
+from lakeproc.methods.correction.problem import LEAST_FREQUENCIES, Sample
+from lakeproc.methods.fitting import corner_variance, expected_misfit, fit_corners
+from lakeproc.methods.source import LN10, SourceModel, squared_spectrum_integral
+
+LARGEST_ERROR = 1.5  # beyond it, far outside the band, a linearised error means only "unknown"
+POOLED_DEGREES = 6.0
+
+
+@dataclass(frozen=True)
+class EventFits:
+    """Errors are standard errors of logs. An event with too few frequencies has NaN."""
+
+    log_corner: Array
+    band_loss: Array
+    """The plateau less the mean over the moment band."""
+    misfit: Array
+    integral_hz3: Array
+    lowest_hz: Array
+    highest_hz: Array
+    own_corner_error: Array
+    correction_corner_error: Array
+    stress_drop_per_corner: Array
+    """d log Δσ / d log fc: 3, less what a higher corner takes from the moment."""
+
+
+def fit_events(
+    sample: Sample, log_ecs: Array, ecs_covariance: Array, model: SourceModel, log_corner_cap: Array | None = None
+) -> EventFits:
+    """Fit each corrected spectrum over the frequencies that it has."""
+    corrected = sample.log_amplitude - log_ecs
+    cap = np.full(len(corrected), np.inf) if log_corner_cap is None else log_corner_cap
+    columns = np.full((len(fields(EventFits)), len(corrected)), np.nan)
+    for events, band in _equal_bands(np.isfinite(corrected)):
+        if band.sum() >= LEAST_FREQUENCIES:
+            covariance = ecs_covariance[band][:, band]
+            columns[:, events] = _fit_band(sample.take(events, band), log_ecs[band], covariance, model, cap[events])
+    return EventFits(*columns)
+
+
+def variance_of_mean(own_scatter: Array, effective_count: Array, pooled_scatter: float) -> Array:
+    """Of an event's mean over stations. A few stations hardly show their own scatter, so it leans on the pooled."""
+    degrees = effective_count - 1
+    scatter = (degrees * own_scatter**2 + POOLED_DEGREES * pooled_scatter**2) / (degrees + POOLED_DEGREES)
+    return np.maximum(scatter / effective_count, 1e-8)
+
+
+def t_star_s(frequency_hz: Array, log_ecs: Array) -> float:
+    """−ln(10) × slope / π, for the slope of a log spectrum against frequency."""
+    known = np.isfinite(log_ecs)
+    if known.sum() < 2:
+        return np.nan
+    offset = frequency_hz[known] - frequency_hz[known].mean()
+    return float(-LN10 / np.pi * (offset @ log_ecs[known]) / (offset @ offset))
+
+
+def _equal_bands(present: Mask) -> list[tuple[Mask, Mask]]:
+    if (present == present[0]).all():
+        return [(np.ones(len(present), bool), present[0])]
+    bands, which = np.unique(present, axis=0, return_inverse=True)
+    return [(which == index, band) for index, band in enumerate(bands)]
+
+
+def _fit_band(sample: Sample, log_ecs: Array, ecs_covariance: Array, model: SourceModel, cap: Array) -> list[Array]:
+    frequency, corrected = sample.frequency_hz, sample.log_amplitude - log_ecs
+    log_corner = np.minimum(fit_corners(frequency, corrected, model).log_corner, cap)
+    excess = corrected - model.log_shape(frequency, log_corner)
+    excess -= excess.mean(axis=1, keepdims=True)
+    squared_misfit = (excess**2).mean(axis=1)
+
+    # What all stations share, such as a complex source, shows in the misfit but not in their scatter.
+    expected = sample.variance * expected_misfit(frequency, log_corner, model, sample.noise_covariance)
+    expected += expected_misfit(frequency, log_corner, model, ecs_covariance)
+    inflation = np.maximum((1 + squared_misfit / np.maximum(expected, 1e-12)) / 2, 1)
+    own = inflation * sample.variance * corner_variance(frequency, log_corner, model, sample.noise_covariance)
+    shared = corner_variance(frequency, log_corner, model, ecs_covariance)
+    return [
+        log_corner,
+        model.band_loss(sample.moment_frequency_hz, log_corner),
+        np.sqrt(squared_misfit),
+        squared_spectrum_integral(model, frequency, log_corner, excess),
+        np.full(len(corrected), frequency[0]),
+        np.full(len(corrected), frequency[-1]),
+        np.sqrt(np.clip(own, 0, (LARGEST_ERROR / 3) ** 2)),
+        np.sqrt(np.clip(shared, 0, (LARGEST_ERROR / 3) ** 2)),
+        3 - model.corner_sensitivity(sample.moment_frequency_hz, log_corner).mean(axis=1),
+    ]

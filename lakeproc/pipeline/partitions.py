@@ -1,0 +1,24 @@
+"""Splitting month-partitioned files among tasks."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+
+from lakeproc.lake.snapshot import DataFile
+from lakeproc.pipeline.job import batch_size
+
+TASK_ROWS = (20_000, 200_000)
+
+
+def by_months(files: Iterable[DataFile]) -> list[list[DataFile]]:
+    """Runs of whole months, so that a task has every table's rows of its events. Unpartitioned files are left out."""
+    monthly = defaultdict(list)
+    for file in files:
+        if file.month:
+            monthly[file.month].append(file)
+    size = batch_size(sum(file.rows for own in monthly.values() for file in own), *TASK_ROWS, batches=8)
+    groups: list[list[DataFile]] = []
+    for month in sorted(monthly):
+        if not groups or sum(file.rows for file in groups[-1] + monthly[month]) > size:
+            groups.append([])
+        groups[-1] += monthly[month]
+    return groups

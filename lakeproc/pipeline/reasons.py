@@ -1,0 +1,45 @@
+"""The phrases of `rejections.reason` for records, and the setting that bears on each reason."""
+
+UNREADABLE = "unreadable file"
+OTHER_COMPONENT = "component not used"
+OTHER_SENSOR = "another sensor of the station is used"
+MISSING_COMPONENT = "a component is missing"
+NO_PICK = "no pick"
+NO_RECORD = "pick without a record"
+EARLY_PICK = "pick not after the origin"
+SHORT_WINDOW = "S follows P too closely"
+FEW_SAMPLES = "too few samples in the window"
+STARTS_EARLY = "window starts before the record"
+ENDS_LATE = "window ends after the record"
+GAP = "gap or overlap in the window"
+DEAD = "dead channel"
+CLIPPED = "clipped"
+LOW_RATE = "band not covered"
+LOW_SNR = "low signal-to-noise ratio"
+SHALLOW = "too shallow"
+FEW_STATIONS = "too few stations"
+UNKNOWN_STATION = "station has no stored term"
+UNKNOWN_PATH = "travel time has no stored term"
+WITHDRAWN = "withdrawn from the catalogue"
+
+# Left out of summaries: nothing is wrong with these records.
+BY_DESIGN = (OTHER_COMPONENT, OTHER_SENSOR)
+
+SETTING_FOR = {
+    MISSING_COMPONENT: "spectra.components, spectra.vertical_codes, spectra.horizontal_codes",
+    NO_PICK: "inputs.picks, spectra.predict_picks",
+    NO_RECORD: "inputs.waveforms, and the station codes of inputs.picks",
+    EARLY_PICK: "inputs.events.time_zone, inputs.picks.time_zone",
+    SHORT_WINDOW: "spectra.min_window_s",
+    FEW_SAMPLES: "spectra.window_s",
+    STARTS_EARLY: "spectra.noise_window_s, inputs.events.time_zone",
+    ENDS_LATE: "spectra.window_s, inputs.events.time_zone",
+    CLIPPED: "screening.max_clip_score",
+    LOW_RATE: "screening.band_hz, screening.min_band_share",
+    LOW_SNR: "screening.snr, screening.band_hz",
+    SHALLOW: "screening.min_depth_km",
+    FEW_STATIONS: "screening.min_stations",
+    "no waveforms": "inputs.waveforms",
+    "no correction spectrum": "correction.min_events, correction.min_bin_events",
+    "in no subset": "subsets",
+}

@@ -1,0 +1,56 @@
+"""Settings as the plain values that the methods take."""
+
+import numpy as np
+
+from lakeproc.methods.arrays import Array, Mask
+from lakeproc.methods.correction.problem import Options
+from lakeproc.methods.source import MADARIAGA_K, SourceModel
+from lakeproc.methods.spectra.multitaper import Multitaper, log_grid
+from lakeproc.methods.spectra.screening import in_band
+from lakeproc.settings.catalogue import Settings
+from lakeproc.settings.stages import SpectraSettings
+
+GAMMA = {"brune": 1.0, "boatwright": 2.0}
+
+
+def multitaper(spectra: SpectraSettings) -> Multitaper:
+    grid = log_grid(*spectra.grid_hz, spectra.grid_points)
+    return Multitaper(grid, spectra.time_bandwidth, spectra.tapers, spectra.adaptive, spectra.nyquist_fraction)
+
+
+def grid_hz(settings: Settings) -> Array:
+    return np.array(multitaper(settings.spectra).grid_hz)
+
+
+def decomposed(settings: Settings) -> Mask:
+    """The grid frequencies at which there are event, station and path terms."""
+    edges = (*settings.screening.band_hz, *settings.moments.band_hz)
+    return in_band(grid_hz(settings), (min(edges), max(edges)))
+
+
+def term_hz(settings: Settings) -> Array:
+    return grid_hz(settings)[decomposed(settings)]
+
+
+def moment_hz(settings: Settings) -> Array:
+    return grid_hz(settings)[in_band(grid_hz(settings), settings.moments.band_hz)]
+
+
+def source_model(settings: Settings) -> SourceModel:
+    source = settings.source
+    return SourceModel(GAMMA[source.model], source.falloff, source.k or MADARIAGA_K[settings.spectra.phase])
+
+
+def correction_options(settings: Settings) -> Options:
+    correction = settings.correction
+    return Options(
+        source_model(settings),
+        correction.bin_width_mw,
+        correction.min_bin_events,
+        correction.min_bins,
+        correction.mw_range,
+        correction.stress_drop_range_mpa,
+        correction.hybrid_mw,
+        correction.resamples,
+        settings.seed,
+    )

@@ -1,0 +1,76 @@
+"""The whole catalogue file."""
+
+from typing import Annotated, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from lakeproc.settings.analysis import AnalysisSettings
+from lakeproc.settings.detection import DetectionSettings, VelocitySettings
+from lakeproc.settings.inputs import Inputs
+from lakeproc.settings.section import Location, Section
+from lakeproc.settings.stages import (
+    CorrectionSettings,
+    DecompositionSettings,
+    MomentSettings,
+    ScreeningSettings,
+    SourceSettings,
+    SpectraSettings,
+    SubsetSettings,
+    UpdateSettings,
+)
+
+LEAST_FIT_SAMPLES = 6
+
+
+class Settings(Section):
+    """Paths are relative to the catalogue file, or fsspec URLs."""
+
+    lake: Annotated[Location, AfterValidator(lambda url: url.rstrip("/"))] = Field(
+        default="lake", validate_default=True
+    )
+    """Where results are kept."""
+    seed: Annotated[int, Field(ge=0, lt=2**31)] = 0
+    """Of every random choice."""
+    inputs: Inputs = Field(default_factory=Inputs)
+    spectra: SpectraSettings = Field(default_factory=SpectraSettings)
+    screening: ScreeningSettings = Field(default_factory=ScreeningSettings)
+    decomposition: DecompositionSettings = Field(default_factory=DecompositionSettings)
+    moments: MomentSettings = Field(default_factory=MomentSettings)
+    subsets: SubsetSettings = Field(default_factory=SubsetSettings)
+    correction: CorrectionSettings = Field(default_factory=CorrectionSettings)
+    source: SourceSettings = Field(default_factory=SourceSettings)
+    update: UpdateSettings = Field(default_factory=UpdateSettings)
+    analysis: AnalysisSettings = Field(default_factory=AnalysisSettings)
+    detection: DetectionSettings | None = None
+    velocity: VelocitySettings | None = None
+
+    @property
+    def fit_band_hz(self) -> tuple[float, float]:
+        return self.correction.band_hz or self.screening.band_hz
+
+    @model_validator(mode="after")
+    def _bands_agree(self) -> Self:
+        grid = ("spectra.grid_hz", self.spectra.grid_hz)
+        screened = ("screening.band_hz", self.screening.band_hz)
+        fitted = ("correction.band_hz", self.fit_band_hz) if self.correction.band_hz else screened
+        self._check_band(screened, grid, LEAST_FIT_SAMPLES)
+        self._check_band(("moments.band_hz", self.moments.band_hz), grid, 1)
+        self._check_band(fitted, screened, LEAST_FIT_SAMPLES)
+        if self.correction.t_star_band_hz:
+            self._check_band(("correction.t_star_band_hz", self.correction.t_star_band_hz), fitted, 3)
+        return self
+
+    def _check_band(
+        self, inner: tuple[str, tuple[float, float]], outer: tuple[str, tuple[float, float]], least: int
+    ) -> None:
+        (name, (low, high)), (outer_name, (bottom, top)) = inner, outer
+        if low < bottom or high > top:
+            raise ValueError(f"{name} ({low:g}–{high:g} Hz) must lie within {outer_name} ({bottom:g}–{top:g} Hz)")
+        (first, last), steps = self.spectra.grid_hz, self.spectra.grid_points - 1
+        samples = sum(
+            low * (1 - 1e-6) <= first * (last / first) ** (i / steps) <= high * (1 + 1e-6) for i in range(steps + 1)
+        )
+        if samples < least:
+            raise ValueError(
+                f"{name} holds {samples} grid frequencies and needs {least}: widen it or raise spectra.grid_points"
+            )

@@ -1,0 +1,155 @@
+"""A simulated study on disk, laid out as a network would keep it."""
+
+import csv
+from collections.abc import Callable, Iterable, Sequence
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+
+from lakeproc.methods.geometry import latitude_longitude
+from lakeproc.synthetic.catalogue import Scenario, Sites, Sources, draw_sites, draw_sources
+from lakeproc.synthetic.waveforms import Recording, record
+
+Layout = Literal["mseed", "sac", "sds"]
+NETWORK = "SY"
+PATTERNS = {"mseed": "waveforms/{event_id}.mseed", "sac": "waveforms/{event_id}/*", "sds": "waveforms"}
+
+
+def write_study(
+    folder: Path, scenario: Scenario, layout: Layout = "mseed", progress: Callable[[str, int, int], None] | None = None
+) -> Path:
+    """Write tables, waveforms, `truth.csv` and a catalogue file, whose path is returned.
+
+    With `sac`, picks are in the headers; otherwise they are in `picks.csv`.
+    """
+    sources, sites, picks = draw_sources(scenario), draw_sites(scenario), []
+    (folder / "waveforms").mkdir(parents=True, exist_ok=True)
+    for event, event_id in enumerate(sources.event_id):
+        recording = record(scenario, sources, sites, event)
+        if layout == "sac":
+            _write_sac(folder / "waveforms" / event_id, scenario, sources, sites, event, recording)
+        else:
+            _write_miniseed(folder / "waveforms", event_id if layout == "mseed" else None, scenario, sites, recording)
+            picks += [
+                (event_id, NETWORK, code, phase, iso_time(sources.time_s[event] + travel_s))
+                for phase, times in recording.pick_s.items()
+                for code, travel_s in zip(sites.code, times, strict=True)
+            ]
+        if progress:
+            progress("simulate", event + 1, scenario.events)
+    write_tables(folder, scenario, sources, sites)
+    lines = ['lake = "lake"', "", "[inputs]", 'events = "events.csv"', 'stations = "stations.csv"']
+    if picks:
+        _write_csv(folder / "picks.csv", ("event_id", "network", "station", "phase", "time"), picks)
+        lines.append('picks = "picks.csv"')
+    lines += [
+        f'waveforms = "{PATTERNS[layout]}"',
+        "",
+        "[source]",
+        f"shear_velocity_km_s = {scenario.shear_velocity_km_s}",
+    ]
+    (folder / "catalog.toml").write_text("\n".join(lines) + "\n", encoding="utf-8")
+    return folder / "catalog.toml"
+
+
+def write_tables(folder: Path, scenario: Scenario, sources: Sources, sites: Sites) -> None:
+    place = (*_degrees(scenario, sources.position_km), sources.position_km[:, 2].round(4))
+    events = zip(sources.event_id, map(iso_time, sources.time_s), *place, sources.magnitude, strict=True)
+    _write_csv(folder / "events.csv", ("event_id", "time", "latitude", "longitude", "depth_km", "magnitude"), events)
+    stations = zip(
+        [NETWORK] * len(sites.code),
+        sites.code,
+        *_degrees(scenario, sites.position_km),
+        0.0 - 1000 * sites.position_km[:, 2],
+        strict=True,
+    )
+    _write_csv(folder / "stations.csv", ("network", "station", "latitude", "longitude", "elevation_m"), stations)
+    truth = ("event_id", "cluster", "mw", "corner_hz", "stress_drop_mpa", "t_star_s")
+    _write_csv(folder / "truth.csv", truth, zip(*(getattr(sources, name) for name in truth), strict=True))
+
+
+def iso_time(time_s: float) -> str:
+    return f"{datetime.fromtimestamp(time_s, UTC):%Y-%m-%dT%H:%M:%S.%f}Z"
+
+
+def _degrees(scenario: Scenario, position_km: np.ndarray) -> list[np.ndarray]:
+    return [angle.round(6) for angle in latitude_longitude(position_km[..., 0], position_km[..., 1], scenario.origin)]
+
+
+def _write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    with path.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(header)
+        writer.writerows(rows)
+
+
+def _channels(scenario: Scenario, sites: Sites, recording: Recording) -> Iterable[tuple[int, str, np.ndarray]]:
+    for station in range(len(sites.code)):
+        for component, counts in zip(scenario.components, recording.counts[station], strict=True):
+            yield station, f"HH{component}", counts
+
+
+def _write_miniseed(folder: Path, event_id: str | None, scenario: Scenario, sites: Sites, recording: Recording) -> None:
+    """To the event's own file or, without an id, appended to the day files of an SDS archive."""
+    from pymseed import DataEncoding, MS3Record
+
+    packed: dict[Path, bytes] = {}
+    day = datetime.fromtimestamp(recording.start_s, UTC)
+    for station, channel, counts in _channels(scenario, sites, recording):
+        code, template = sites.code[station], MS3Record(reclen=512, encoding=DataEncoding.STEIM2)
+        template.sourceid, template.formatversion = f"FDSN:{NETWORK}_{code}__{'_'.join(channel)}", 2
+        template.samprate, template.starttime = scenario.sample_rate_hz, round(recording.start_s * 1e4) * 100_000
+        in_archive = f"{day:%Y}/{NETWORK}/{code}/{channel}.D/{NETWORK}.{code}..{channel}.D.{day:%Y.%j}"
+        path = folder / (f"{event_id}.mseed" if event_id else in_archive)
+        packed[path] = packed.get(path, b"") + b"".join(template.generate(data_samples=counts, sample_type="i"))
+    for path, content in packed.items():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with path.open("wb" if event_id else "ab") as file:
+            file.write(content)
+
+
+def _write_sac(
+    folder: Path, scenario: Scenario, sources: Sources, sites: Sites, event: int, recording: Recording
+) -> None:
+    from obspy.io.sac.arrayio import dict_to_header_arrays, write_sac
+
+    folder.mkdir(exist_ok=True)
+    origin = datetime.fromtimestamp(sources.time_s[event], UTC)
+    latitude, longitude = _degrees(scenario, sources.position_km[event])
+    station_latitude, station_longitude = _degrees(scenario, sites.position_km)
+    begin_s, delta_s = round(recording.start_s - sources.time_s[event], 5), 1 / scenario.sample_rate_hz
+    shared = {
+        "nzyear": origin.year,
+        "nzjday": origin.timetuple().tm_yday,
+        "nzhour": origin.hour,
+        "nzmin": origin.minute,
+        "nzsec": origin.second,
+        "nzmsec": round(origin.microsecond / 1000),
+        "o": 0.0,
+        "b": begin_s,
+        "delta": delta_s,
+        "evla": latitude,
+        "evlo": longitude,
+        "evdp": sources.position_km[event, 2],
+        "mag": sources.magnitude[event],
+        "nvhdr": 6,
+        "iftype": 1,
+        "leven": 1,
+        "knetwk": NETWORK,
+    }
+    for station, channel, counts in _channels(scenario, sites, recording):
+        own = {
+            "kstnm": sites.code[station],
+            "kcmpnm": channel,
+            "npts": len(counts),
+            "e": begin_s + (len(counts) - 1) * delta_s,
+            "stla": station_latitude[station],
+            "stlo": station_longitude[station],
+            "stel": 0.0,
+            "a": recording.pick_s["P"][station],
+            "t0": recording.pick_s["S"][station],
+        }
+        path = folder / f"{sites.code[station]}.{channel}.sac"
+        write_sac(str(path), *dict_to_header_arrays(shared | own), counts.astype(np.float32))

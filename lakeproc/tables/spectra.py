@@ -1,0 +1,99 @@
+"""Spectra and their decomposition. Amplitudes are base-10 logs; NaN marks a missing frequency."""
+
+from lakeproc.tables.declare import COUNT, CURVE, FLAG, REAL, TEXT, Column, Table
+from lakeproc.tables.inputs import EVENT_ID, LATITUDE, LONGITUDE, NETWORK, ORIGIN_TIME, STATION
+
+PART = Column("part", COUNT, "Numbers the parts of the network that share no station.")
+TERM = Column("log_amplitude", CURVE, "At `decomposition.frequency_hz`.")
+RECORD_COUNT = Column("record_count", COUNT, "Records that share the term.")
+
+EVENT_INPUTS = Table(
+    "event_inputs",
+    "What each event's spectra were measured from, so that only changed events are measured again.",
+    (EVENT_ID, ORIGIN_TIME, Column("fingerprint", TEXT, "Digest of the origin time, the picks and the files.")),
+    month_column="time",
+)
+
+FREQUENCIES = Table(
+    "frequencies",
+    "The grid on which `spectra` are stored.",
+    (Column("position", COUNT, "Index into a spectrum, from 1."), Column("frequency_hz", REAL, "Its frequency.")),
+)
+
+SPECTRA = Table(
+    "spectra",
+    "One row an event and station, screened or not.",
+    (
+        EVENT_ID,
+        ORIGIN_TIME,
+        NETWORK,
+        STATION,
+        Column("record", TEXT, "The channel id; `?` stands for the components of a sum."),
+        Column("phase", TEXT, "`P` or `S`."),
+        Column("travel_time_s", REAL, "Of that phase."),
+        Column("window_start_s", REAL, "Start of the signal window, after the catalogue's origin time."),
+        Column("window_s", REAL, "Its length."),
+        Column("sample_rate_hz", REAL, "Of the record."),
+        Column("peak_counts", REAL, "Largest absolute raw sample in the window."),
+        Column("clip_score", REAL, "Share of the window's samples that lie on a limit."),
+        Column("physical", FLAG, "The response is removed, so amplitudes are in m s, not count s."),
+        Column("log_signal", CURVE, "Displacement amplitude at `frequencies`."),
+        Column("log_noise", CURVE, "What the noise adds to it."),
+    ),
+    month_column="time",
+    rows_per_group=8192,
+)
+
+DECOMPOSITION = Table(
+    "decomposition",
+    "One row: what the terms of a run have in common.",
+    (
+        Column("frequency_hz", CURVE, "The grid frequencies from the moment band to the top of the screened band."),
+        Column("outlier_misfit", REAL, "RMS residual above which a record loses weight."),
+        Column("level_scatter", REAL, "Standard deviation of a record's mean level about its event's."),
+        Column("shape_scatter", REAL, "That of a record at one frequency, once its level is taken out."),
+        Column("noise_covariance", CURVE, "Of those residuals between frequencies, row by row, over their variance."),
+    ),
+)
+
+STATION_TERMS = Table(
+    "station_terms",
+    "One row a sensor, rate and instrument epoch. In each part they average zero over the records.",
+    (
+        Column("term_id", TEXT, "Channel id, sampling rate, units and epoch."),
+        PART,
+        NETWORK,
+        STATION,
+        RECORD_COUNT,
+        Column("log_level", REAL, "Mean of the term over the moment band."),
+        Column("misfit", REAL, "RMS residual of its records."),
+        TERM,
+    ),
+)
+
+PATH_TERMS = Table(
+    "path_terms",
+    "One row a travel-time bin. In each part they average zero over the records.",
+    (PART, Column("bin", COUNT, "Its number."), Column("travel_time_s", REAL, "Its centre."), RECORD_COUNT, TERM),
+)
+
+EVENT_TERMS = Table(
+    "event_terms",
+    "One row an event that passed the screen.",
+    (
+        EVENT_ID,
+        ORIGIN_TIME,
+        LATITUDE,
+        LONGITUDE,
+        PART,
+        Column("station_count", COUNT, "Stations used."),
+        Column("effective_count", REAL, "The same, allowing for their weights."),
+        Column("nyquist_hz", REAL, "The highest among its records."),
+        Column("log_level", REAL, "Mean of the term over the moment band."),
+        Column("level_scatter", REAL, "Between its stations, in level."),
+        Column("shape_scatter", REAL, "Between its stations, in shape."),
+        TERM,
+    ),
+    month_column="time",
+    rows_per_group=1024,
+)

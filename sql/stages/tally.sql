@@ -1,0 +1,14 @@
+-- The counts of a closing summary.
+SELECT *
+FROM (
+    SELECT
+        count(*) AS fitted,
+        count(*) FILTER (resolved) AS resolved,
+        count(*) FILTER (NOT level_constrained) AS unconstrained,
+        count(*) FILTER (far_from_subsets) AS far,
+        median(stress_drop_mpa) FILTER (resolved) AS median_stress_drop_mpa
+    FROM source_parameters
+), (
+    SELECT count(*) AS subsets, count(reason) AS failed_subsets, min(reason) AS failure
+    FROM corrections
+)

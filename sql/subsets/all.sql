@@ -1,0 +1,3 @@
+-- One subset of all events.
+SELECT event_id, 'all' AS cell
+FROM moments

@@ -1,0 +1,63 @@
+import dataclasses
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+import lakeproc
+from lakeproc.synthetic.catalogue import Scenario
+from lakeproc.synthetic.files import write_study
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+ROOT = Path(__file__).parent.parent
+
+
+@dataclasses.dataclass(frozen=True)
+class Study:
+    """Simulated files and the lake of one run on them. Tests that write copy what they change."""
+
+    scenario: Scenario
+    catalog: Path
+    summary: lakeproc.RunSummary
+
+    @property
+    def folder(self):
+        return self.catalog.parent
+
+    @property
+    def lake(self):
+        return self.folder / "lake"
+
+
+@pytest.fixture(scope="session")
+def study(tmp_path_factory):
+    scenario = Scenario(events=700, stations=8, stress_drop_mpa=0.7, days=55)
+    catalog = write_study(tmp_path_factory.mktemp("study"), scenario)
+    return Study(scenario, catalog, lakeproc.run(catalog, workers=2, settings={"subsets.neighbours": 300}))
+
+
+class Command:
+    """Runs the command line in a process of its own."""
+
+    def __call__(self, *arguments, status=0, **options):
+        done = subprocess.run(self.line(*arguments), capture_output=True, text=True, check=False, **options)
+        assert done.returncode == status, done.stderr
+        assert "Traceback" not in done.stderr
+        return done
+
+    def line(self, *arguments):
+        start = f"import sys; sys.path.insert(0, {str(ROOT)!r}); from lakeproc.cli import main; main()"
+        return [sys.executable, "-c", start, *map(str, arguments)]
+
+    def rows(self, lake, query, *options):
+        return json.loads(self("sql", lake, query, "--format", "json", *options).stdout)
+
+
+@pytest.fixture(scope="session")
+def cli():
+    return Command()
