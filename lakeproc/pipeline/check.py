@@ -125,7 +125,7 @@ def _archive_trial(inputs: Inputs) -> tuple[pa.Table, pa.Table]:
     """Day files are large, so only some are indexed, and the events come from a few days that they cover."""
     index, unknown = archive.plan_index(inputs.archive_files)
     index = pa.concat_tables([index, index_files(unknown[:TRIAL_INDEX_FILES])]) if unknown else index
-    first_s, last_s = archive._reach_s(index)
+    first_s, last_s = archive.reach_s(index)
     order, time_s = np.argsort(first_s), microseconds(inputs.events) / 1e6
     reached_s = np.concatenate([[-np.inf], np.fmax.accumulate(last_s[order])])
     covered = reached_s[np.searchsorted(first_s[order], time_s + 60)] >= time_s

@@ -116,12 +116,12 @@ def _extents(content: bytes) -> list[tuple[str, float, float, float]]:
 
 def overlapping(index: pa.Table, start_s: float, end_s: float) -> pa.Table:
     """The rows of `index` whose files may hold samples between two POSIX times."""
-    first_s, last_s = _reach_s(index)
+    first_s, last_s = reach_s(index)
     return index.filter((first_s <= end_s) & (last_s >= start_s))
 
 
-def _reach_s(index: pa.Table) -> tuple[Array, Array]:
-    """NaN for a file that cannot be read."""
+def reach_s(index: pa.Table) -> tuple[Array, Array]:
+    """The first and last time at which each file may hold samples; NaN for one that cannot be read."""
     start_s, end_s = (
         index[name].cast(pa.int64()).cast(pa.float64(), safe=False).to_numpy() / 1e6
         for name in ("start_time", "end_time")
@@ -160,7 +160,7 @@ def _spans_by_file(index: pa.Table, spans: Sequence[Span]) -> dict[str, tuple[se
     starts_s, ends_s = np.array([span[:2] for span in spans]).T
     index = overlapping(index, starts_s.min(), ends_s.max())
     rows = zip(*(index[name].to_pylist() for name in ("url", "channel_id", "sample_rate_hz")), strict=True)
-    for (url, channel_id, rate_hz), first_s, last_s in zip(rows, *_reach_s(index), strict=True):
+    for (url, channel_id, rate_hz), first_s, last_s in zip(rows, *reach_s(index), strict=True):
         network, station = channel_id.split(".")[:2]
         touching = np.flatnonzero((starts_s <= last_s) & (ends_s >= first_s)).tolist()
         if members := [member for member in touching if spans[member].wants(network, station)]:

@@ -87,7 +87,7 @@ class ContinuousFiles:
     @cached_property
     def _files(self) -> tuple[Indices, Array, Array]:
         """The readable rows in order of start, their starts, and their ends."""
-        first_s, last_s = archive._reach_s(self.index)
+        first_s, last_s = archive.reach_s(self.index)
         rows = np.argsort(first_s)[: np.isfinite(first_s).sum()]
         return rows, first_s[rows], last_s[rows]
 
