@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from lakeproc import storage
 from lakeproc.errors import InputError
-from lakeproc.lake import history, views
+from lakeproc.lake import history, library, views
 from lakeproc.lake.session import connect
 from lakeproc.lake.vacuum import VacuumSummary, vacuum_lake
 
@@ -42,13 +42,16 @@ class Lake:
         return self._run.settings
 
     def query(self, sql: str, parameters: Mapping[str, Any] | None = None) -> pa.Table:
-        """Run DuckDB SQL over the views, with `$name` bound to `parameters`. `.to_pandas()` gives a data frame."""
+        """Run DuckDB SQL over the views, or a shipped query by its name. `.to_pandas()` gives a data frame.
+
+        `parameters` are bound to each `$name`, so their text is never read as SQL.
+        """
+        sql, values = library.prepared(sql, parameters)
 
         def attempt() -> pa.Table:
             with connect() as connection:
                 views.attach(connection, self.url, self._snapshot, self._run, views.views_for(sql))
-                result = connection.sql(sql, params=dict(parameters) if parameters else None)
-                return pa.table({}) if result is None else result.to_arrow_table()
+                return fetch(connection, sql, values)
 
         try:
             return storage.retrying(attempt)
@@ -104,6 +107,12 @@ def lake_url(location: Location) -> str:
 
         return load_settings(url).lake
     return url
+
+
+def fetch(connection: duckdb.DuckDBPyConnection, sql: str, values: Mapping[str, Any] | None) -> pa.Table:
+    """A statement that returns nothing gives a table without columns."""
+    result = connection.sql(sql, params=values)
+    return pa.table({}) if result is None else result.to_arrow_table()
 
 
 def sql_problem(error: duckdb.Error) -> str:

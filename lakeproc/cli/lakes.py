@@ -6,22 +6,63 @@ import lakeproc
 from lakeproc.cli.options import format_option, run_option
 
 
+def _list_queries(context: click.Context, _option: click.Parameter, wanted: bool) -> None:
+    if wanted:
+        from lakeproc.cli.output import print_queries
+
+        print_queries()
+        context.exit()
+
+
+def _show_query(context: click.Context, _option: click.Parameter, name: str | None) -> None:
+    if name is not None:
+        from lakeproc.lake.library import named_query
+
+        click.echo(named_query(name).text, nl=False)
+        context.exit()
+
+
 @click.command()
 @click.argument("lake")
 @click.argument("query", required=False)
 @click.option(
     "-f", "--file", type=click.Path(exists=True, dir_okay=False, allow_dash=True), help="Read the query from this file."
 )
+@click.option("-p", "--param", "assignments", multiple=True, metavar="NAME=VALUE", help="Bind $NAME. Repeatable.")
 @run_option
 @click.option("--snapshot", type=click.IntRange(min=1), help="Read the lake as it was at this snapshot.")
 @format_option
-def sql(lake: str, query: str | None, file: str | None, run: str | None, snapshot: int | None, style: str) -> None:
-    """Query LAKE with DuckDB SQL."""
-    from lakeproc.cli.output import print_table
+@click.option(
+    "--list", is_flag=True, is_eager=True, expose_value=False, callback=_list_queries, help="List the named queries."
+)
+@click.option(
+    "--show", metavar="NAME", is_eager=True, expose_value=False, callback=_show_query, help="Print a named query."
+)
+def sql(
+    lake: str,
+    query: str | None,
+    file: str | None,
+    assignments: tuple[str, ...],
+    run: str | None,
+    snapshot: int | None,
+    style: str,
+) -> None:
+    """Query LAKE with DuckDB SQL or by a query's name.
 
-    if (query is None) == (file is None):
-        raise click.UsageError("give either QUERY or -f FILE")
-    print_table(lakeproc.open_lake(lake, run=run, snapshot=snapshot).query(_text(file) if file else query or ""), style)
+    With no QUERY and no file, it opens a prompt, or runs the statements that are piped to it.
+    """
+    from lakeproc.cli.output import print_table
+    from lakeproc.cli.prompt import converse, parameters_from
+
+    if query is not None and file is not None:
+        raise click.UsageError("give QUERY or -f FILE, not both")
+    if (text := _text(file) if file else query) is None and assignments:
+        raise click.UsageError("--param needs QUERY or -f FILE")
+    opened = lakeproc.open_lake(lake, run=run, snapshot=snapshot)
+    if text is None:
+        converse(opened, style)
+    else:
+        print_table(opened.query(text, parameters_from(assignments)), style)
 
 
 @click.command()

@@ -24,6 +24,21 @@ def print_table(rows: pa.Table, style: str = "table") -> None:
         _print_aligned(rows)
 
 
+def print_queries() -> None:
+    """Each named query with its parameters, then those that choose events for most of them."""
+    from lakeproc.lake.library import named_queries, selection_parameters
+
+    queries = named_queries().values()
+    others = " and ".join(query.name for query in queries if not query.selects_events)
+    entries = [(f"{query.name}: {query.meaning}", query.own_parameters) for query in queries]
+    for heading, parameters in [*entries, (f"All but {others} also take:", selection_parameters())]:
+        print(heading)
+        for each in parameters:
+            usage = {"": f"{each.name} (required)", "none": each.name}.get(each.default, f"{each.name}={each.default}")
+            print(f"    {usage:28}{each.meaning}")
+        print()
+
+
 def _print_json(rows: pa.Table) -> None:
     separator = "\n"
     sys.stdout.write("[")
