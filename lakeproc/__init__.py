@@ -12,6 +12,7 @@ from lakeproc.version import __version__
 if TYPE_CHECKING:
     from lakeproc.api.catalogues import check, init
     from lakeproc.api.demo import DemoSummary, demo
+    from lakeproc.api.exports import export
     from lakeproc.api.jobs import run, update
     from lakeproc.api.lakes import Lake, open_lake, query, runs, vacuum
     from lakeproc.lake.vacuum import VacuumSummary
@@ -60,6 +61,7 @@ __all__ = [
     "__version__",
     "check",
     "demo",
+    "export",
     "init",
     "open_lake",
     "query",

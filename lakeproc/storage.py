@@ -75,12 +75,13 @@ def filesystem(url: str) -> tuple[fsspec.AbstractFileSystem, str]:
         raise InputError(f"cannot open {redact(url)}: {error}") from None
 
 
-def read_bytes(url: str) -> bytes:
+def read_bytes(url: str, count: int | None = None) -> bytes:
+    """The whole file, or its first `count` bytes."""
     if not is_url(url):
         with open(url, "rb", buffering=0) as file:
-            return file.readall()
+            return file.readall() if count is None else file.read(count)
     system, path = filesystem(url)
-    return retrying(lambda: system.cat_file(path))
+    return retrying(lambda: system.cat_file(path, None if count is None else 0, count))
 
 
 def decode_text(content: bytes, name: str) -> str:

@@ -18,30 +18,27 @@ def neighbourhoods(
     from scipy.spatial import cKDTree
 
     tree, order = cKDTree(position_km, balanced_tree=False), random.permutation(len(position_km))
-    count = np.zeros(len(position_km), np.int32)
+    count, tried = np.zeros(len(position_km), np.int32), np.zeros(len(position_km), bool)
     found: dict[bytes, int] = {}
 
     def add(base: int) -> None:
-        members = tree.query(position_km[base], size)[1]
+        tried[base], members = True, tree.query(position_km[base], size)[1]
         if base not in members:  # more events than `size` at one spot: take those that are least covered
             there = np.array(tree.query_ball_point(position_km[base], 0))
             members = there[np.lexsort((count[there], there != base))[:size]]
-        count[members] += 1
-        found.setdefault(np.sort(members).astype(np.int32).tobytes(), base)
+        if found.setdefault(np.sort(members).astype(np.int32).tobytes(), base) == base:
+            count[members] += 1
 
-    if bases is not None:
-        for base in order[:bases]:
-            add(int(base))
-    else:
-        wanted, added = coverage * len(position_km) / size, 0
-        for least in itertools.count(1):
-            for chunk in np.array_split(order, len(order) // 1024 + 1):
-                for base in chunk[count[chunk] < least].tolist():
-                    if count[base] < least and (least == 1 or added < wanted):
-                        add(base)
-                        added += 1
-            if added >= wanted:
-                break
+    for base in order[: bases or 0].tolist():
+        add(base)
+    wanted = 0 if bases else coverage * len(position_km) / size
+    for least in itertools.count(1):
+        if len(found) >= wanted or tried.all():
+            break
+        for chunk in np.array_split(order, len(order) // 1024 + 1):
+            for base in chunk[(count[chunk] < least) & ~tried[chunk]].tolist():
+                if count[base] < least and (least == 1 or len(found) < wanted):
+                    add(base)
     return {base: np.frombuffer(members, np.int32) for members, base in found.items()}
 
 

@@ -137,8 +137,10 @@ def _fullest_header(files: list[StoredFile]) -> tuple[SacHeader, float] | None:
     best, best_count = None, -1
     for file in files:
         try:
-            content = unpacked(storage.read_bytes(file.url))
-            header = decode_traces(content)[0].header
+            content = storage.read_bytes(file.url, sac.HEADER_BYTES)
+            if (header := sac.decode_sac_header(content)) is None:
+                content = unpacked(storage.read_bytes(file.url))
+                header = decode_traces(content)[0].header
         except (UnreadableFile, OSError, ValueError):  # recorded when the waveforms are read
             continue
         if header is None:

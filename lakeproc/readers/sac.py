@@ -63,6 +63,15 @@ def decode_sac(content: bytes) -> Trace:
     )
 
 
+def decode_sac_header(start: bytes) -> SacHeader | None:
+    """From the first `HEADER_BYTES` of a version 6 file; None for any other, whose header is not all there."""
+    if len(start) < HEADER_BYTES or not is_sac(start) or VERSIONS[start[304:308]][1] != 6:
+        return None
+    order = VERSIONS[start[304:308]][0]
+    *reference, _, _, motion, zero, _ = INTEGERS[order].unpack_from(start)
+    return _header(REALS[order].unpack_from(start), _reference_s(*reference), start[480:568], zero, motion)
+
+
 def stated_depth(content: bytes) -> float:
     """`evdp` as written: in km today, in metres in older files."""
     return REALS[VERSIONS[content[304:308]][0]].unpack_from(content)[19]

@@ -10,6 +10,7 @@ from lakeproc.methods.source import log_moment
 MAD_TO_SIGMA = 1.4826
 MEDIAN_INEFFICIENCY = 1.2533
 HUBER = 1.345
+BISQUARE = 4.685
 
 
 @dataclass(frozen=True)
@@ -30,20 +31,22 @@ def robust_sigma(values: Array) -> float:
 
 
 def anchor_on_magnitudes(relative: Array, relative_variance: Array, magnitude: Array, anchor: float = 3.0) -> Anchor:
-    """Regress magnitude on relative log moment with Huber weights, and set Mw = M where M is `anchor`.
+    """Regress magnitude on relative log moment and set Mw = M where M is `anchor`.
 
+    Huber weights find the line, and bisquare weights then drop wrong magnitudes altogether.
     Errors in the relative moments flatten a regression, and the anchor lies far above most events, so the slope is
     corrected for their known variance (Fuller 1987), by at most a quarter.
     """
     weight = np.ones(len(relative))
-    for _ in range(30):
+    for step in range(30):
         centre, middle = np.average(relative, weights=weight), np.average(magnitude, weights=weight)
         spread = np.average((relative - centre) ** 2, weights=weight)
         true_spread = max(spread - np.average(relative_variance, weights=weight), 0.8 * spread)
         slope = np.average((relative - centre) * (magnitude - middle), weights=weight) / true_spread
         residual = magnitude - middle - slope * (relative - centre)
         scatter = max(robust_sigma(residual), 1e-6)
-        weight = HUBER * scatter / np.maximum(np.abs(residual), HUBER * scatter)
+        size = np.abs(residual) / scatter
+        weight = HUBER / np.maximum(size, HUBER) if step < 10 else np.maximum(1 - (size / BISQUARE) ** 2, 0) ** 2
     reach = (anchor - middle) / slope
     error = scatter / abs(slope) * np.sqrt((1 + reach**2 / true_spread) / weight.sum())
     offset = log_moment(anchor) - centre - reach

@@ -66,8 +66,14 @@ def taper_power(windows: Array, fft_length: int, method: Multitaper) -> Array:
     return eigenspectra.mean(axis=1)
 
 
+def padded_length(length: int) -> int:
+    """About twice the window, so that the spectrum is close to linear between FFT frequencies; 2ⁿ or 3 × 2ⁿ."""
+    power = 1 << (length * 19 // 10 - 1).bit_length()
+    return power * 3 // 4 if power * 3 // 4 >= length * 19 // 10 else power
+
+
 def _grid_power(windows: Array, sample_rate_hz: float, method: Multitaper) -> Array:
-    fft_length = 1 << (windows.shape[1] * 5 // 4 - 1).bit_length()
+    fft_length = padded_length(windows.shape[1])
     cells = _cell_means(fft_length, sample_rate_hz, method.grid_hz)
     step = max(1, CHUNK_SAMPLES // fft_length // method.tapers)
     chunks = (windows[start : start + step] for start in range(0, len(windows), step))

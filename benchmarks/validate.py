@@ -1,0 +1,51 @@
+"""How accurate the methods are, and where they break. Prints the tables of docs/validation.md.
+
+    python benchmarks/validate.py [PART ...] [--work FOLDER] [--weiyuan FOLDER] [--figures FOLDER]
+
+PART is any of: accuracy, breaking, subsets, paper, halves. Simulated studies are kept in --work, if it is given, and
+used again. `halves` needs --weiyuan, the real sample of Zhang et al. (2024).
+"""
+
+import argparse
+import logging
+import tempfile
+from pathlib import Path
+
+from validation import accuracy, attenuation, halves, paper
+from validation.bench import Bench
+
+from lakeproc.pipeline.cluster import Cluster
+
+PARTS = {
+    "accuracy": accuracy.recovery,
+    "breaking": accuracy.breaking,
+    "subsets": attenuation.false_trends,
+    "paper": paper.synthetic_tests,
+    "halves": halves.real_halves,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("parts", nargs="*", metavar="PART")
+    parser.add_argument("--work", type=Path)
+    parser.add_argument("--weiyuan", type=Path)
+    parser.add_argument("--figures", type=Path)
+    parser.add_argument("--seeds", type=int, default=10)
+    arguments = parser.parse_args()
+    logging.getLogger("lakeproc").setLevel(logging.ERROR)
+    with tempfile.TemporaryDirectory() as scratch, Cluster() as cluster:
+        bench = Bench(
+            cluster,
+            arguments.work or Path(scratch),
+            Path(scratch),
+            arguments.seeds,
+            arguments.weiyuan,
+            arguments.figures,
+        )
+        for part in arguments.parts or [name for name in PARTS if name != "halves" or arguments.weiyuan]:
+            PARTS[part](bench)
+
+
+if __name__ == "__main__":
+    main()

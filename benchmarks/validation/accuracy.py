@@ -1,0 +1,83 @@
+"""Every method on simulated waveforms: with the right source model, and with wrong ones or poor data."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from lakeproc.methods.magnitudes.calibration import robust_sigma
+from lakeproc.methods.source import SourceModel
+from lakeproc.synthetic.catalogue import Scenario
+from validation import figures
+from validation.bench import METHODS, Bench, Results, pooled, print_markdown, slope
+
+STANDARD = Scenario(events=1600, stations=12, stress_drop_mpa=1.0)
+TRUE_SLOPE = 0.3
+HARD_CASES = {
+    "Brune (the right model)": (STANDARD, {}),
+    "Boatwright fitted as Brune": (replace(STANDARD, model=SourceModel(gamma=2)), {}),
+    "Boatwright fitted as such": (replace(STANDARD, model=SourceModel(gamma=2)), {"source.model": "boatwright"}),
+    "Two pulses fitted as one": (replace(STANDARD, second_pulse=0.35), {}),
+    "Fall-off 1.7": (replace(STANDARD, model=SourceModel(falloff=1.7)), {}),
+    "Fall-off 2.3": (replace(STANDARD, model=SourceModel(falloff=2.3)), {}),
+    "Band of 2–20 Hz": (STANDARD, {"screening.band_hz": [2, 20]}),
+    "No event above Mw 2": (replace(STANDARD, mw_range=(1, 2)), {}),
+    "Noise 5 times as loud": (replace(STANDARD, noise_m_s=5e-8), {}),
+}
+
+
+def by_seed(bench: Bench, scenario: Scenario, settings: dict[str, object], seeds: int) -> dict[str, list[Results]]:
+    scenarios = [replace(scenario, seed=seed) for seed in range(seeds)]
+    bench.simulate(scenarios)
+    return {m: [bench.resolved(each, settings | {"correction.method": m}) for each in scenarios] for m in METHODS}
+
+
+def recovery(bench: Bench) -> None:
+    flat = by_seed(bench, STANDARD, {}, bench.seeds)
+    scaled = by_seed(bench, replace(STANDARD, stress_drop_slope=TRUE_SLOPE), {}, bench.seeds)
+    header = [
+        "Method",
+        "Median error, cluster 1",
+        "Cluster 2",
+        "Worst cluster and seed",
+        "Spread over seeds",
+        "Scatter",
+    ]
+    header += ["False slope", f"Slope of {TRUE_SLOPE}", "In 90 % interval", "Interval, high / low"]
+    resolved = np.mean([len(each["mw"]) for each in flat["joint"]])
+    title = f"Resolved events ({resolved:.0f} of {STANDARD.events} a seed with joint), {bench.seeds} seeds"
+    print_markdown(title, header, (_recovery_row(method, flat[method], scaled[method]) for method in METHODS))
+    if bench.figures:
+        figures.recovery(flat, bench.figures / "validation-recovery.png")
+
+
+def _recovery_row(method: str, flat: list[Results], scaled: list[Results]) -> list[str]:
+    medians = np.array([[np.median(each["error"][each["cluster"] == index]) for index in (0, 1)] for each in flat])
+    every, steep = pooled(flat), pooled(scaled)
+    return [
+        f"`{method}`",
+        *(f"{np.median(every['error'][every['cluster'] == index]):+.3f}" for index in (0, 1)),
+        f"{medians.flat[np.abs(medians).argmax()]:+.3f}",
+        f"{medians.std(axis=0, ddof=1).mean():.3f}",
+        f"{robust_sigma(every['error']):.3f}",
+        f"{slope(every['mw'], every['error']):+.3f}",
+        f"{TRUE_SLOPE + slope(steep['mw'], steep['error']):.3f}",
+        f"{every['covered'].mean():.1%}",
+        f"{np.median(every['width']):.2f}",
+    ]
+
+
+def breaking(bench: Bench) -> None:
+    seeds = min(bench.seeds, 4)
+
+    def row(name: str) -> list[str]:
+        found = {method: pooled(results) for method, results in by_seed(bench, *HARD_CASES[name], seeds).items()}
+        return [name, *(_breaking_cell(found[method]) for method in METHODS)]
+
+    title = f"Median error / share in the 90 % interval / share flagged as not level_constrained, {seeds} seeds"
+    print_markdown(title, ["Case", *(f"`{method}`" for method in METHODS)], map(row, HARD_CASES))
+
+
+def _breaking_cell(found: Results) -> str:
+    if not len(found["error"]):
+        return "none resolved"
+    return f"{np.median(found['error']):+.2f} / {found['covered'].mean():.0%} / {1 - found['level_constrained'].mean():.0%}"

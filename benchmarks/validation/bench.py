@@ -1,0 +1,81 @@
+"""Simulating studies, running the whole job on them, and setting the results beside the truth."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import lakeproc
+from lakeproc.methods.correction.registry import METHODS as REGISTERED
+from lakeproc.pipeline.cluster import Cluster
+from lakeproc.pipeline.job import digest
+from lakeproc.pipeline.run import run_job
+from lakeproc.settings.load import load_settings
+from lakeproc.synthetic.catalogue import Scenario
+from lakeproc.synthetic.files import write_study
+
+METHODS = list(REGISTERED)
+Results = dict[str, np.ndarray]
+BESIDE_TRUTH = """
+SELECT
+    truth.cluster, truth.mw, truth.t_star_s, depth_km, epoch(time) AS time_s, level_constrained,
+    log10(truth.stress_drop_mpa) AS true_log,
+    log10(found.stress_drop_mpa) - true_log AS error,
+    truth.stress_drop_mpa BETWEEN stress_drop_low_mpa AND stress_drop_high_mpa AS covered,
+    stress_drop_high_mpa / stress_drop_low_mpa AS width
+FROM source_parameters AS found
+JOIN read_csv($truth) AS truth USING (event_id)
+WHERE resolved
+"""
+
+
+@dataclass(frozen=True)
+class Bench:
+    cluster: Cluster
+    studies: Path
+    lakes: Path
+    seeds: int
+    weiyuan: Path | None
+    figures: Path | None
+
+    def simulate(self, scenarios: Sequence[Scenario]) -> None:
+        missing = [(self.folder(each), each) for each in scenarios if not (self.folder(each) / "catalog.toml").exists()]
+        self.cluster.map("simulate", _write, missing)
+
+    def folder(self, scenario: Scenario) -> Path:
+        return self.studies / digest(repr(scenario))[:12]
+
+    def run(self, catalog: Path, settings: Mapping[str, Any]) -> lakeproc.Lake:
+        summary = run_job(
+            load_settings(catalog, settings, self.lakes / f"lake-{catalog.parent.name}"), self.cluster, None
+        )
+        return lakeproc.open_lake(summary.lake, run=summary.name)
+
+    def resolved(self, scenario: Scenario, settings: Mapping[str, Any]) -> Results:
+        """The resolved events of a run on the scenario's waveforms."""
+        lake = self.run(self.folder(scenario) / "catalog.toml", settings)
+        return columns(lake.query(BESIDE_TRUTH, {"truth": str(self.folder(scenario) / "truth.csv")}))
+
+
+def _write(study: tuple[Path, Scenario]) -> None:
+    write_study(*study)
+
+
+def columns(rows: Any) -> Results:
+    return {name: rows[name].to_numpy() for name in rows.schema.names}
+
+
+def pooled(results: Sequence[Results]) -> Results:
+    return {name: np.concatenate([each[name] for each in results]) for name in results[0]}
+
+
+def slope(x: np.ndarray, y: np.ndarray) -> float:
+    return float(np.polyfit(x, y, 1)[0])
+
+
+def print_markdown(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    print(f"\n{title}\n\n| {' | '.join(header)} |\n|{'---|' * len(header)}")
+    for row in rows:
+        print(f"| {' | '.join(map(str, row))} |", flush=True)

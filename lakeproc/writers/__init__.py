@@ -1,0 +1,1 @@
+"""Tables out, in the formats that other tools read."""

@@ -1,0 +1,126 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.optimize import differential_evolution
+
+from lakeproc.methods.correction import joint
+from lakeproc.methods.correction.desc import desc
+from lakeproc.methods.correction.joint_likelihood import derivatives, posterior
+from lakeproc.methods.correction.problem import Options, Sample, Unsolvable, solve
+from lakeproc.methods.correction.registry import METHODS, method_named
+from lakeproc.methods.fitting import corner_variance, fit_corners
+from lakeproc.methods.source import SourceModel
+
+FREQUENCY = np.geomspace(2, 40, 24)
+LEVELLED = FREQUENCY <= 4
+ECS = -0.02 * (FREQUENCY - FREQUENCY[LEVELLED].mean())
+
+
+def brune(corner_hz, gamma=1):
+    shape = -np.log10(1 + (FREQUENCY / corner_hz[:, None]) ** (2 * gamma)) / gamma
+    return shape - shape[:, LEVELLED].mean(axis=1, keepdims=True)
+
+
+def corner(moment_nm, stress_drop_mpa):
+    return 0.32 * 3464 * (16 / 7 * stress_drop_mpa * 1e6 / moment_nm) ** (1 / 3)
+
+
+def events(seed=0, count=500, mw_range=(1.0, 3.4), spread=0.2, slope=0.0, noise=0.03, gamma=1):
+    random = np.random.default_rng(seed)
+    mw = random.uniform(*mw_range, count)
+    corner_hz = corner(10 ** (1.5 * mw + 9.1), 10 ** (slope * (mw - 2) + random.normal(0, spread, count)))
+    terms = brune(corner_hz, gamma) + ECS + random.normal(0, noise, (count, len(FREQUENCY)))
+    terms -= terms[:, LEVELLED].mean(axis=1, keepdims=True)
+    variance = np.full(count, max(noise, 1e-4) ** 2)
+    return Sample(FREQUENCY, terms, FREQUENCY[LEVELLED], 1.5 * mw + 9.1, np.full(count, 3464.0), variance, np.eye(24)), corner_hz
+
+
+def errors(sample, corner_hz, correction, gamma=1):
+    """Of log stress drop, for corners within the band."""
+    fits = fit_corners(FREQUENCY, sample.log_amplitude - correction.log_ecs, SourceModel(gamma))
+    return 3 * (fits.log_corner - np.log10(corner_hz))[corner_hz < 30]
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_tabulated_desc_reaches_the_objective_of_direct_medians_and_scipy(seed):
+    sample, _ = events(seed, count=120, mw_range=(1.6, 2.6), spread=0.3)
+    index = np.floor(sample.mw / 0.2)
+    bins = [(sample.log_amplitude[index == i], 10 ** sample.log_moment_nm[index == i]) for i in np.unique(index)]
+
+    def objective(log_stress_drops):
+        pairs = zip(bins, log_stress_drops, strict=True)
+        return np.std([np.median(terms - brune(corner(moment, 10**s)), axis=0) for (terms, moment), s in pairs], axis=0).mean()
+
+    direct = differential_evolution(objective, [(-2, 2)] * len(bins), seed=0, tol=1e-3, popsize=8)
+    found = desc(sample, Options(seed=seed))
+    assert objective(found.bin_log_stress_drop) == pytest.approx(direct.fun, rel=0.01)
+    assert found.misfit == pytest.approx(direct.fun, rel=0.01)
+
+
+@pytest.mark.parametrize("gamma", [1, 2])
+@pytest.mark.parametrize("name", METHODS)
+def test_every_method_recovers_the_correction(name, gamma):
+    sample, corner_hz = events(gamma=gamma, spread=0.15)
+    found = method_named(name)(sample, Options(SourceModel(gamma), resamples=8))
+    assert abs(np.median(errors(sample, corner_hz, found, gamma))) < 0.06
+    np.testing.assert_allclose(found.log_ecs, ECS, atol=0.04)
+    assert found.bin_log_ecs.shape == (len(found.bins.centre_mw), len(FREQUENCY))
+
+
+@pytest.mark.parametrize("name", ["desc", "joint", "snss", "scaling"])
+def test_scaling_with_magnitude_is_kept_unless_it_is_assumed_away(name):
+    sample, _ = events(slope=0.3)
+    found = method_named(name)(sample, Options(resamples=8))
+    assert np.polyfit(found.bins.centre_mw, found.bin_log_stress_drop, 1)[0] == pytest.approx(0.3, abs=0.05)
+
+
+@pytest.mark.parametrize("name", ["desc", "joint"])
+def test_stated_error_is_the_spread_over_samples(name):
+    levels, stated = [], []
+    for seed in range(30):
+        sample, corner_hz = events(seed, count=300, mw_range=(1.0, 2.6), noise=0.06)
+        found = method_named(name)(sample, Options(seed=seed))
+        shift = np.outer(found.log_ecs - ECS, found.log_ecs - ECS)
+        levels.append(corner_variance(FREQUENCY, np.log10([15.0]), SourceModel(), shift))
+        stated.append(corner_variance(FREQUENCY, np.log10([15.0]), SourceModel(), found.covariance))
+    assert 0.6 < np.sqrt(np.mean(stated) / np.mean(levels)) < 1.6
+
+
+def test_joint_is_not_pulled_by_events_that_no_source_model_fits():
+    sample, corner_hz = events()
+    sample.log_amplitude[::10] += np.sin(FREQUENCY / 4)
+    assert abs(np.median(errors(sample, corner_hz, joint.joint(sample, Options())))) < 0.04
+
+
+def test_joint_takes_noise_free_spectra():
+    sample, corner_hz = events(noise=0.0)
+    assert np.abs(errors(sample, corner_hz, joint.joint(sample, Options()))).max() < 0.03
+
+
+def test_joint_gradient_and_curvature_equal_finite_differences():
+    sample, _ = events(count=80, noise=0.1)
+    problem = joint._problem(sample, Options(), joint._whitening(sample.noise_covariance))
+    state = joint._start(problem, sample)
+    size = len(state.ecs)
+    step = 1e-5 * np.random.default_rng(0).normal(size=size + len(state.means))
+    ahead, behind = (replace(state, ecs=state.ecs + s[:size], means=state.means + s[size:]) for s in (step, -step))
+    gradient, information, _ = derivatives(problem, state, posterior(problem, state))
+    rise = posterior(problem, ahead).log_likelihood - posterior(problem, behind).log_likelihood
+    assert rise == pytest.approx(2 * gradient @ step, rel=1e-4)
+    change = derivatives(problem, ahead, posterior(problem, ahead))[0] - derivatives(problem, behind, posterior(problem, behind))[0]
+    np.testing.assert_allclose(change, -2 * information @ step, rtol=1e-3, atol=1e-7)
+
+
+@pytest.mark.parametrize("name", METHODS)
+def test_too_few_bins_give_a_reason_not_a_number(name):
+    with pytest.raises(Unsolvable, match="2 magnitude bins"):
+        method_named(name)(events(mw_range=(2.0, 2.39))[0], Options())
+
+
+def test_events_of_low_sampling_rate_do_not_shape_the_correction():
+    sample, _ = events()
+    sample.log_amplitude[:100, 18:] = np.nan
+    np.testing.assert_array_equal(solve(desc, sample, Options()).log_ecs, desc(sample.take(np.arange(100, 500)), Options()).log_ecs)
+    sample.log_amplitude[:400, 20:] = np.nan
+    assert np.isnan(solve(desc, sample, Options()).log_ecs).tolist() == [False] * 20 + [True] * 4

@@ -1,0 +1,71 @@
+import obspy
+import pytest
+from obspy.core.inventory import Channel, Inventory, Network, Response, Station
+
+MW_ERROR = "median(found.mw - truth.mw)"
+
+
+def without_magnitudes(folder):
+    folder.write("events.csv", [row | {"magnitude": ""} for row in folder.read("events.csv")])
+
+
+def test_published_mw_override_and_can_anchor(copy):
+    known = {row["event_id"]: float(row["mw"]) + 0.2 for row in copy.read("truth.csv") if float(row["mw"]) > 2.3}
+    copy.run({"moments.known_mw": known})
+    assert {key: copy.results()[key]["mw"] for key in list(known)[:3]} == pytest.approx(dict(list(known.items())[:3]))
+    assert abs(copy.beside_truth(MW_ERROR, "moment_anchor = 'magnitude'")) < 0.03
+    without_magnitudes(copy)
+    copy.run({"moments.known_mw": known})
+    assert copy.beside_truth(MW_ERROR, "moment_anchor = 'known-mw'") == pytest.approx(0.2, abs=0.04)
+
+
+def test_an_excluded_range_of_bad_magnitudes_does_no_harm(copy):
+    rows = copy.read("events.csv")
+    copy.write("events.csv", [row | {"magnitude": "1.05"} if index % 3 == 0 else row for index, row in enumerate(rows)])
+    copy.run({"moments.exclude_magnitudes": [1.045, 1.055]})
+    assert abs(copy.beside_truth(MW_ERROR)) < 0.03
+    assert copy.value("SELECT mw_slope FROM calibration") == pytest.approx(1 / 1.1, abs=0.03)
+    assert copy.value("SELECT event_count FROM calibration") < 470
+
+
+def test_without_magnitudes_moments_are_relative_and_say_so(copy):
+    without_magnitudes(copy)
+    summary = copy.run({"moments.relative_median_mw": 2.0, "correction.method": "joint"})
+    assert any("nothing fixes the moment scale" in note for note in summary.warnings)
+    assert copy.value("SELECT median(mw) FROM source_parameters") == pytest.approx(2, abs=0.03)
+    assert copy.value("SELECT min(stress_drop_high_mpa / stress_drop_low_mpa) FROM source_parameters") > 1000
+    assert copy.beside_truth("median(found.corner_hz / truth.corner_hz)") == pytest.approx(1, abs=0.06)
+
+
+def test_responses_give_physical_spectra_and_anchor_the_moments(study, copy):
+    """In nm/s, and with a gain that doubles half-way at one station."""
+    change = obspy.UTCDateTime(copy.read("events.csv")[350]["time"]) - 60
+
+    def channel(place, gain, **dates):
+        response = Response.from_paz([], [], gain * study.scenario.counts_per_m_s / 1e9, input_units="M/S", output_units="COUNTS")
+        response.response_stages[0].input_units = response.instrument_sensitivity.input_units = "nm/s"
+        return Channel("HHZ", "", *place, 0, response=response, **dates)
+
+    stations = []
+    for row in copy.read("stations.csv"):
+        place = float(row["latitude"]), float(row["longitude"]), 0
+        epochs = [channel(place, 1, end_date=change), channel(place, 2 if row["station"] == "S001" else 1, start_date=change)]
+        stations.append(Station(row["station"], *place, channels=epochs))
+    Inventory([Network("SY", stations)]).write(str(copy.path / "stations.xml"), "STATIONXML")
+    without_magnitudes(copy)
+    copy.run({"inputs.stations": "stations.xml"})
+    assert copy.value("SELECT moment_anchor FROM calibration") == "response"
+    assert abs(copy.beside_truth(MW_ERROR)) < 0.1
+    ratio = "SELECT list(DISTINCT round(10 ^ (old.log_signal[30] - new.log_signal[30]) / 1e10, 3)) FROM all_spectra old JOIN spectra new USING (event_id, record) WHERE old.run = 'run-1' AND new.station = 'S001' AND new.time "
+    assert (copy.value(ratio + f"< '{change}'"), copy.value(ratio + f"> '{change}'")) == ([1], [2])
+
+
+def test_parts_that_share_no_station_are_calibrated_apart(study, copy):
+    """Every instrument changes at one time, so the halves of the catalogue share no station term."""
+    middle = copy.read("events.csv")[350]["time"]
+    summary = copy.run({"decomposition.instrument_changes": {row["station"]: [middle] for row in copy.read("stations.csv")}})
+    assert any("2 parts" in note for note in summary.warnings)
+    assert copy.value("SELECT count(*) FROM station_terms") == 2 * study.scenario.stations
+    assert copy.value("SELECT count(*) FROM calibration") == 2
+    assert copy.value("SELECT max(n) FROM (SELECT count(DISTINCT part) n FROM subset_members JOIN moments USING (event_id) GROUP BY subset_id)") == 1
+    assert abs(copy.beside_truth(MW_ERROR)) < 0.04
