@@ -1,0 +1,1 @@
+"""The size, stress drop and migration of clusters of earthquakes."""

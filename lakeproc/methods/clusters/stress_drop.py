@@ -1,0 +1,90 @@
+"""The effective stress drop of a cluster (Fischer & Hainzl 2017). Positions are (n, 3), in order of time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lakeproc.methods.arrays import Array, Mask
+from lakeproc.methods.clusters.hull import growing_hull_areas
+from lakeproc.methods.correction.problem import Unsolvable
+from lakeproc.methods.source import PA_PER_MPA
+
+LEAST_EVENTS = 4
+COLLOCATED_EVENTS = 5
+LINE_LIKE = 0.01  # width over length; rounded coordinates give even a perfect line some width
+FIT_REACH = (1.5, 5.0)  # the least and the most that the radius grows over the fit of the exponent
+
+
+@dataclass(frozen=True)
+class Growth:
+    """The cluster after each of its events."""
+
+    radius_m: Array
+    moment_nm: Array
+    aspect_ratio: float
+
+    @property
+    def stress_drop_mpa(self) -> Array:
+        """7 ΣM0 / (16 R³) (eq. 2); NaN while the events span no area."""
+        return 7 / 16 * self.moment_nm / np.where(self.radius_m > 0, self.radius_m, np.nan) ** 3 / PA_PER_MPA
+
+    @property
+    def location_error_m(self) -> float:
+        """The radius of the first events, which are taken to share one place."""
+        return float(self.radius_m[:COLLOCATED_EVENTS][-1])
+
+
+def median_reach(position: Array) -> float:
+    """The median distance of the events from their middle, which outliers do not move."""
+    return float(np.median(np.linalg.norm(position - np.median(position, axis=0), axis=1)))
+
+
+def has_neighbours(position: Array, reach: float, least: int) -> Mask:
+    """Whether each event has `least` others within `reach`. Only that many are sought, however dense the cloud."""
+    from scipy.spatial import cKDTree
+
+    # Events at one place, as on a location grid, would make one huge leaf of the tree.
+    places, place, count = np.unique(position, axis=0, return_inverse=True, return_counts=True)
+    _, nearest = cKDTree(places).query(places, range(1, least + 2), distance_upper_bound=reach * (1 + 1e-9) + 1e-9)
+    return (np.append(count, 0)[nearest].sum(axis=1) > least)[place.ravel()]
+
+
+def growth(position_m: Array, moment_nm: Array) -> Growth:
+    """R = √(hull area / π) on the plane that fits all of the events best, and the summed moment."""
+    if len(position_m) < LEAST_EVENTS:
+        raise Unsolvable(f"too few events: {len(position_m)}, and {LEAST_EVENTS} are needed")
+    centred = position_m - position_m.mean(axis=0)
+    _, spread, axes = np.linalg.svd(centred, full_matrices=False)
+    if spread[1] <= LINE_LIKE * spread[0] or not np.ptp(position_m, axis=0).any():
+        raise Unsolvable("the events are collinear, so they span no area")
+    area_m2 = growing_hull_areas(*(axes[:2] @ centred.T))
+    area_m2[area_m2 < 1e-12 * area_m2[-1]] = 0  # rounding alone
+    aspect_ratio = spread[:2].mean() / spread[2] if spread[2] > 1e-9 * spread[0] else np.nan
+    return Growth(np.sqrt(area_m2 / np.pi), np.cumsum(moment_nm), float(aspect_ratio))
+
+
+def moment_exponent(cluster: Growth, location_error_m: float) -> float:
+    """The slope of log ΣM0 against log R; NaN for a cluster that hardly grows.
+
+    Radii are sampled evenly in their log, or the many late events would decide alone. Small radii are left out:
+    location errors inflate them, and the hull of a few events falls short of the area that they sample.
+    """
+    final_m = cluster.radius_m[-1]
+    first_m = max(2 * location_error_m, final_m / FIT_REACH[1], cluster.radius_m[LEAST_EVENTS - 1])
+    if final_m < FIT_REACH[0] * first_m:
+        return np.nan
+    reached = np.searchsorted(cluster.radius_m, np.geomspace(first_m, final_m, 50).clip(max=final_m))
+    if len(np.unique(reached)) < 3:
+        return np.nan
+    return float(np.polyfit(np.log10(cluster.radius_m[reached]), np.log10(cluster.moment_nm[reached]), 1)[0])
+
+
+def stress_drop_error(radius_m: Array, location_error_m: float, moment_error: float) -> Array:
+    """σ² of log Δτ = σ² of log M0 + 9 σ² of log R, with σ of log R = log(1 + σR / R) (eq. 3)."""
+    return np.hypot(moment_error, 3 * np.log10(1 + location_error_m / np.where(radius_m > 0, radius_m, np.nan)))
+
+
+def completeness_factor(b_value: float, completeness: float, largest: float) -> float:
+    """Total moment over that above completeness (eq. 4). NaN from b = 1.5, where small events hold no finite sum."""
+    power = (1.5 - b_value) * (largest - completeness)
+    return 1 / (1 - 10**-power) if b_value < 1.5 and power > 0 else np.nan

@@ -1,0 +1,25 @@
+"""The rock around a large earthquake, and the part of its fault that a subevent took."""
+
+import numpy as np
+
+from lakeproc.methods.arrays import Array
+
+# Depth in km and β in km/s at the ends of PREM's layers, with the upper crust in place of its ocean.
+PREM = (
+    (0, 3.2), (15, 3.2), (15, 3.9), (24.4, 3.9), (24.4, 4.49), (220, 4.42), (220, 4.64),
+    (400, 4.77), (400, 4.93), (600, 5.52), (670, 5.57), (670, 5.95), (771, 6.24),
+)  # fmt: skip
+
+
+def prem_shear_velocity_km_s(depth_km: float) -> float:
+    return float(np.interp(depth_km, *np.array(PREM).T))
+
+
+def radius_holding(position: Array, cell_moment: Array, moment: float) -> float:
+    """The radius about the cell of most moment within which the cells sum to `moment`; NaN if all of them do not."""
+    distance = np.linalg.norm(position - position[cell_moment.argmax()], axis=1)
+    rings, ring = np.unique(distance.round(9), return_inverse=True)
+    # A ring of cells reaches halfway to the next.
+    edges = np.concatenate([[0], (rings[1:] + rings[:-1]) / 2, rings[-1:]])
+    held = np.append(0, np.bincount(ring, cell_moment).cumsum())
+    return float(np.sqrt(np.interp(moment, held, edges**2, right=np.nan)))
