@@ -1,0 +1,164 @@
+"""Peak amplitudes on a simulated seismograph, for one batch of events on a worker."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from lakeproc.lake.parquet import write_table
+from lakeproc.lake.snapshot import DataFile
+from lakeproc.methods.arrays import Array
+from lakeproc.methods.magnitudes.instruments import Complex, padded_length, simulate, simulation_filter
+from lakeproc.methods.spectra.clipping import clip_scores
+from lakeproc.pipeline import reasons
+from lakeproc.pipeline.preflight import PLAUSIBLE_KM_S
+from lakeproc.pipeline.spectra import arrivals as timed
+from lakeproc.pipeline.spectra.sources import Batch
+from lakeproc.pipeline.spectra.transform import _stated_motion
+from lakeproc.pipeline.spectra.windows import Channel, Timing, Unusable, cut, ranked_sensors, summed_channels
+from lakeproc.pipeline.stations import Code, event_positions_km, matching_code, station_positions_km
+from lakeproc.readers.responses import Epoch, Responses
+from lakeproc.readers.spans import SpanRecords
+from lakeproc.readers.traces import Trace
+from lakeproc.settings.analysis import LocalMagnitudeSettings
+from lakeproc.settings.stages import ScreeningSettings, SpectraSettings
+from lakeproc.tables.analyses import AMPLITUDES
+from lakeproc.tables.columns import microseconds
+
+NOISE_S, BEFORE_P_S = 1.0, 0.2
+MARGIN_S = 4.0  # of further record on each side, where there is that much, takes the taper and the filter's ringing
+UNITS = {"wood-anderson": ("mm", 1e3), "dd-1": ("nm", 1e9)}
+NO_RESPONSE = "no response"
+NO_POSITION = "station has no position"
+CONTRADICTION = "distance contradicts the travel time"
+NO_WAVEFORMS = "no waveforms"
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """All that an amplitude depends on, apart from its event and waveforms."""
+
+    rules: LocalMagnitudeSettings
+    spectra: SpectraSettings
+    screening: ScreeningSettings
+    responses: Responses | None
+    station_position_km: Mapping[Code, Array]
+    """Empty where SAC headers give them."""
+
+
+def write_amplitudes(batch: Batch, lake: str, recipe: Recipe) -> list[DataFile]:
+    given = None if batch.picks is None else timed.catalogue_arrivals(batch.picks)
+    events = batch.events["event_id"].to_pylist(), microseconds(batch.events).tolist(), event_positions_km(batch.events)
+    rows = [
+        {"event_id": event_id, "time": origin_us} | row
+        for event_id, origin_us, position_km, loaded in zip(*events, batch.load(), strict=True)
+        for row in _event_rows(loaded, origin_us / 1e6, position_km, None if given is None else given[event_id], recipe)
+    ]
+    return write_table(lake, AMPLITUDES, AMPLITUDES.from_rows(rows))
+
+
+def _event_rows(
+    loaded: SpanRecords,
+    origin_s: float,
+    position_km: Array,
+    given: Mapping[Code, timed.Arrivals] | None,
+    recipe: Recipe,
+) -> Iterator[dict[str, Any]]:
+    yield from ({"record": url, "reason": reasons.UNREADABLE, "detail": why} for url, why in loaded.unreadable)
+    if not loaded.traces:
+        yield {"reason": NO_WAVEFORMS}
+    stations: dict[Code, list[Trace]] = defaultdict(list)
+    for trace in loaded.traces:
+        stations[trace.network, trace.station].append(trace)
+    places = recipe.station_position_km or station_positions_km(timed.header_stations(loaded.traces))
+    for code, traces in sorted(stations.items()):
+        row = {"network": code[0], "station": code[1], "record": ".".join(code)}
+        arrivals = (
+            timed.header_arrivals(traces, origin_s) if given is None else given.get(matching_code(given, code) or code)
+        )
+        try:
+            if not arrivals:
+                raise Unusable(reasons.NO_PICK, "neither P nor S")
+            row |= _distances(position_km, places.get(matching_code(places, code) or code), arrivals)
+            yield row | _first_usable_sensor(traces, arrivals, recipe)
+        except Unusable as problem:
+            yield row | dict(zip(("reason", "detail"), problem.args, strict=True))
+
+
+def _distances(event_km: Array, station_km: Array | None, arrivals: timed.Arrivals) -> dict[str, Any]:
+    if station_km is None or np.isnan(station_km).any():
+        raise Unusable(NO_POSITION, "give it in inputs.stations")
+    distance_km, travel_s = (
+        float(np.linalg.norm(event_km - station_km)),
+        max(a.travel_time_s for a in arrivals.values()),
+    )
+    if travel_s <= 0:
+        raise Unusable(reasons.EARLY_PICK, f"travel time {travel_s:.3f} s")
+    if not PLAUSIBLE_KM_S[0] <= distance_km / travel_s <= PLAUSIBLE_KM_S[1]:
+        raise Unusable(CONTRADICTION, f"{distance_km:,.1f} km in {travel_s:.2f} s; check the coordinates")
+    height_km = np.linalg.norm(station_km) - np.linalg.norm(event_km)
+    return {"distance_km": distance_km, "epicentral_km": np.sqrt(max(distance_km**2 - height_km**2, 0))}
+
+
+def _first_usable_sensor(traces: list[Trace], arrivals: timed.Arrivals, recipe: Recipe) -> dict[str, Any]:
+    """Where the preferred sensor clips, an accelerometer beside it may stand for the station."""
+    problems = []
+    for sensor in ranked_sensors(traces, recipe.spectra):
+        try:
+            channels = summed_channels(sensor, recipe.spectra)
+            signal, noise = np.mean([_peaks(channel, arrivals, recipe) for channel in channels], axis=0)
+            if signal < recipe.rules.min_snr * noise:
+                raise Unusable(reasons.LOW_SNR, f"{signal / noise:.2f}")
+            return {"record": channels[0][0].channel_id[:-1] + "?", "amplitude": signal, "snr": signal / noise}
+        except Unusable as problem:
+            problems.append(problem)
+    raise problems[0]
+
+
+def _peaks(channel: Channel, arrivals: timed.Arrivals, recipe: Recipe) -> tuple[float, float]:
+    """Of the simulated trace around S, and before P."""
+    p_s, s_s = (timed.time_of(phase, arrivals, recipe.spectra.vp_vs) for phase in "PS")
+    noise_end_s = min(p_s, s_s) - BEFORE_P_S
+    start_s, end_s = max(s_s + recipe.rules.window_s[0], noise_end_s), s_s + recipe.rules.window_s[1]
+    first_s = noise_end_s - NOISE_S
+    trace = cut(channel, Timing(first_s, end_s - first_s, noise_end_s, NOISE_S), recipe.spectra).trace
+    marks_s = np.array([first_s - MARGIN_S, first_s, noise_end_s, start_s, end_s, end_s + MARGIN_S])
+    marks = np.round((marks_s - trace.start_s) * trace.sample_rate_hz).astype(int).clip(0, len(trace.samples))
+    counts = trace.samples[marks[0] : marks[-1]].astype(float)
+    _, first, noise_end, start, end, last = marks - marks[0]
+    _check_counts(counts[start:end], recipe.screening)
+    simulated = np.abs(simulate(counts, _filter(trace, p_s, len(counts), recipe), (first, last - end)))
+    return simulated[start:end].max(), simulated[first:noise_end].max()
+
+
+def _check_counts(counts: Array, screening: ScreeningSettings) -> None:
+    if not len(counts) or not np.ptp(counts):
+        raise Unusable(reasons.DEAD, "constant samples")
+    score, peak = clip_scores(counts[None])[0], np.abs(counts).max()
+    if score > screening.max_clip_score or peak >= (screening.max_peak_counts or np.inf):
+        raise Unusable(reasons.CLIPPED, f"score {score:.3f}, peak {peak:g} counts")
+
+
+def _filter(trace: Trace, time_s: float, samples: int, recipe: Recipe) -> Complex:
+    """To the instrument's usual unit. Without any responses, counts stand in for metres."""
+    instrument = recipe.rules.simulated
+    shape = padded_length(samples), trace.sample_rate_hz, instrument, recipe.rules.low_cut_hz
+    if recipe.responses is None:
+        return _cached_filter(None, 1.0, recipe.spectra.ground_motion or _stated_motion(trace), *shape)
+    if (epoch := recipe.responses.at(trace.channel_id, time_s)) is None:
+        raise Unusable(NO_RESPONSE, f"for {trace.channel_id} at that time")
+    return UNITS[instrument][1] * _cached_filter(epoch.stages, epoch.unit_si, epoch.ground_motion, *shape)
+
+
+@lru_cache(maxsize=512)
+def _cached_filter(
+    stages: bytes | None, unit_si: float, motion: Any, length: int, rate_hz: float, instrument: str, low_cut_hz: float
+) -> Complex:
+    frequency_hz = np.fft.rfftfreq(length, 1 / rate_hz)
+    sensor = np.ones(len(frequency_hz), complex)
+    if stages is not None:
+        sensor[1:] = Epoch(0, 0, motion, np.empty(0), stages, unit_si).complex_response(frequency_hz[1:])
+    return simulation_filter(frequency_hz, sensor, motion, instrument, low_cut_hz)

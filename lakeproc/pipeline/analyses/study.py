@@ -1,0 +1,94 @@
+"""What an analysis is given: a run of a lake or a plain file, and somewhere to send its work and its remarks."""
+
+import logging
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from lakeproc.lake.session import query_shipped
+from lakeproc.lake.snapshot import DataFile, Run, Stage
+from lakeproc.pipeline.cluster import Cluster
+from lakeproc.pipeline.job import Job
+from lakeproc.readers.notes import counted
+from lakeproc.settings.analysis import AnalysisSettings
+from lakeproc.settings.catalogue import Settings
+from lakeproc.settings.inputs import EventsInput
+from lakeproc.tables.analyses import ANALYSIS_REJECTIONS
+from lakeproc.tables.declare import Table
+
+A = TypeVar("A")
+R = TypeVar("R")
+log = logging.getLogger("lakeproc")
+
+FILE = "analysis.file"
+
+
+@dataclass
+class Study:
+    name: str
+    settings: Settings
+    cluster: Callable[[], Cluster]
+    """Called only when there is work to spread."""
+    always_spread: bool = False
+    """The user has asked for workers."""
+    job: Job | None = None
+    run: Run | None = None
+    stages: dict[str, Stage] = field(default_factory=dict)
+    """Further stages to commit with the analysis."""
+    notes: list[str] = field(default_factory=list)
+    _rejections: list[pa.Table] = field(default_factory=list)
+
+    @property
+    def rules(self) -> AnalysisSettings:
+        return self.settings.analysis
+
+    @property
+    def file(self) -> EventsInput | None:
+        """The plain file; None on a lake."""
+        return None if self.job else self.rules.file
+
+    @property
+    def files(self) -> list[DataFile]:
+        return self.run.files if self.run else []
+
+    @property
+    def rejections(self) -> pa.Table:
+        return pa.concat_tables([ANALYSIS_REJECTIONS.empty(), *self._rejections])
+
+    def query(self, name: str, parameters: Mapping[str, Any] | None = None, **in_memory: pa.Table) -> pa.Table:
+        """Run `sql/<name>.sql` over the run's tables and those given."""
+        return query_shipped(self.settings.lake, self.files, name, parameters, **in_memory)
+
+    def map(self, step: str, function: Callable[..., R], batches: Sequence[A], *shared: Any) -> list[R]:
+        """On the cluster; a single batch is done here, sooner than a cluster would start."""
+        if len(batches) > 1 or self.always_spread:
+            return self.cluster().map(step, function, batches, *shared)
+        return [function(batch, *shared) for batch in batches]
+
+    def warn(self, *notes: str) -> None:
+        for note in notes:
+            if note not in self.notes:
+                self.notes.append(note)
+                log.warning("%s", note)
+
+    def reject(self, rows: pa.Table, reason: str | None = None) -> None:
+        """Record rows with some of the columns of `analysis_rejections`, all for one `reason` or each for its own."""
+        columns = {name: rows[name] for name in rows.schema.names if name in ANALYSIS_REJECTIONS.schema.names}
+        columns |= {"reason": pa.repeat(reason, len(rows))} if reason else {}
+        self._rejections.append(ANALYSIS_REJECTIONS.from_columns(**columns, analysis=pa.repeat(self.name, len(rows))))
+
+    def report_rejections(self) -> None:
+        rows = self.rejections
+        for reason, count in Counter(rows["reason"].to_pylist()).most_common():
+            examples = rows.filter(pc.field("reason") == reason)[:4].to_pylist()
+            names = (" ".join(filter(None, (row["event_id"], row["record"]))) for row in examples)
+            self.warn(*counted("analysis_rejections", reason, count, names))
+
+
+def from_rows(table: Table, rows: Sequence[Mapping[str, Any]]) -> pa.Table:
+    """As `Table.from_rows`, with the kernels' NaN as null."""
+    return table.from_columns(**{name: [row.get(name) for row in rows] for name in table.schema.names})

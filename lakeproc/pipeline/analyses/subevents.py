@@ -1,0 +1,132 @@
+"""`subevents`: source time functions split into Brune pulses."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from lakeproc import storage
+from lakeproc.errors import InputError
+from lakeproc.methods.source import MADARIAGA_K, moment_magnitude, stress_drop_mpa
+from lakeproc.methods.subevents.pulses import Pulse, decompose, normalised_misfit, whole_corner_hz
+from lakeproc.methods.subevents.rupture import prem_shear_velocity_km_s, radius_holding
+from lakeproc.pipeline.analyses.study import FILE, Study, from_rows
+from lakeproc.readers.files import EVENT_ID, input_urls
+from lakeproc.readers.moment_rates import MomentRate, read_moment_rates, read_slip_grid
+from lakeproc.readers.notes import counted
+from lakeproc.settings.catalogue import Settings
+from lakeproc.settings.inputs import TableInput
+from lakeproc.tables.analyses import ANALYSIS_REJECTIONS, SOURCE_TIME_FUNCTIONS, SUBEVENTS
+
+BATCH_FILES = 250
+SETTING = "analysis.subevents"
+
+
+@dataclass
+class Split:
+    """Rows of the three tables, for some files."""
+
+    pulses: list[dict[str, Any]] = field(default_factory=list)
+    events: list[dict[str, Any]] = field(default_factory=list)
+    rejections: list[dict[str, Any]] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+
+def subevents(study: Study) -> tuple[pa.Table, pa.Table]:
+    spec, setting = (study.file, FILE) if study.file else (study.rules.subevents.files, f"{SETTING}.files")
+    if spec is None:
+        raise InputError(f"{setting} is missing: it names the source time functions, such as a folder of SCARDEC files")
+    urls = input_urls(spec.path, setting)
+    batches = [urls[start : start + BATCH_FILES] for start in range(0, len(urls), BATCH_FILES)]
+    parts = study.map("subevents", split_files, batches, spec, setting, study.settings)
+    rejections, events = [row for part in parts for row in part.rejections], [row for p in parts for row in p.events]
+    if not events:
+        raise InputError(rejections[0]["detail"] + f"; none of the {len(urls)} files is usable" * (len(urls) > 1))
+    study.reject(ANALYSIS_REJECTIONS.from_rows(rejections).drop_columns("analysis"))
+    study.warn(*(note for part in parts for note in part.notes), *_remarks(events))
+    return from_rows(SUBEVENTS, [row for p in parts for row in p.pulses]), from_rows(SOURCE_TIME_FUNCTIONS, events)
+
+
+def _remarks(events: list[dict[str, Any]]) -> list[str]:
+    uses = Counter(row["event_id"] for row in events)
+    named = {
+        f"events whose misfit exceeds {SETTING}.max_misfit, flagged as discarded": [
+            row["event_id"] for row in events if row["discarded"]
+        ],
+        f"events whose corner lies above {SETTING}.band_hz": [
+            r["event_id"] for r in events if np.isnan(r["corner_hz"])
+        ],
+        "ids that several files share": [event_id for event_id, count in uses.items() if count > 1],
+    }
+    return [note for what, ids in named.items() for note in counted("subevents", what, len(ids), ids)]
+
+
+def split_files(urls: Sequence[str], spec: TableInput, setting: str, settings: Settings) -> Split:
+    split = Split()
+    for url in urls:
+        try:
+            functions, notes = read_moment_rates(url, spec, setting)
+        except InputError as error:
+            split.rejections.append(
+                {"record": url.rsplit("/", 1)[-1], "reason": "unreadable file", "detail": str(error)}
+            )
+            continue
+        split.notes += notes
+        for function in functions:
+            _add_event(split, function, settings)
+    return split
+
+
+def _add_event(split: Split, function: MomentRate, settings: Settings) -> None:
+    rules, (event_id, time_s, rate, _) = settings.analysis.subevents, function
+    pulses = decompose(time_s, rate, rules.min_peak_share, rules.min_separation_s) if rate.sum() > 0 else []
+    if not pulses:
+        detail = f"the moment rate of {event_id!r} has no positive pulse that rises and falls"
+        split.rejections.append({"event_id": event_id, "reason": "no pulse", "detail": detail})
+        return
+    interval_s, speed_km_s = time_s[1] - time_s[0], _shear_velocity_km_s(function, settings)
+    whole = Pulse(rate.sum() * interval_s, whole_corner_hz(rate, interval_s, rules.band_hz), time_s[0])
+    misfit = normalised_misfit(time_s, rate, pulses)
+
+    def described(pulse: Pulse) -> dict[str, Any]:
+        k = settings.source.k or MADARIAGA_K["P"]
+        drop_mpa = stress_drop_mpa(np.array(pulse.moment_nm), np.array(pulse.corner_hz), 1000 * speed_km_s, k)
+        quality = {"misfit": misfit, "discarded": misfit > rules.max_misfit}
+        return {"event_id": event_id, **pulse._asdict(), "stress_drop_mpa": float(drop_mpa), **quality}
+
+    for number, pulse in enumerate(pulses, 1):
+        place = {"subevent": number, "peak_s": pulse.peak_s, "event_corner_hz": whole.corner_hz}
+        split.pulses.append(described(pulse) | place)
+    split.events.append(
+        described(whole)
+        | {"subevent_count": len(pulses), "mw": moment_magnitude(np.log10(whole.moment_nm))}
+        | {"shear_velocity_km_s": speed_km_s, "start_s": time_s[0], "interval_s": interval_s}
+        | {"moment_rate_nm_s": rate.astype(np.float32)}
+        | {"slip_radius_m": _slip_radius_m(split, event_id, max(pulses), whole, rules.slip_grids)}
+    )
+
+
+def _shear_velocity_km_s(function: MomentRate, settings: Settings) -> float:
+    if given := settings.analysis.subevents.shear_velocity_km_s:
+        return given
+    depth_km = function.depth_km
+    return settings.source.shear_velocity_km_s if depth_km is None else prem_shear_velocity_km_s(depth_km)
+
+
+def _slip_radius_m(split: Split, event_id: str, largest: Pulse, whole: Pulse, pattern: str | None) -> float | None:
+    if pattern is None:
+        return None
+    try:
+        if EVENT_ID in pattern and ("/" in event_id or "\\" in event_id or event_id == ".."):
+            raise InputError(f"{event_id!r} cannot be part of a file's name")
+        if not storage.exists(path := pattern.replace(EVENT_ID, event_id)):
+            raise InputError(f"{storage.redact(path)} does not exist")
+        grid = read_slip_grid(path, f"{SETTING}.slip_grids")
+    except InputError as error:
+        split.rejections.append({"event_id": event_id, "reason": "no slip grid", "detail": str(error)})
+        return None
+    cell_nm = grid.weight if grid.in_nm else grid.weight * whole.moment_nm / grid.weight.sum()
+    return 1000 * radius_holding(grid.position_km, cell_nm, largest.moment_nm)
