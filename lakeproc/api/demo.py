@@ -8,6 +8,7 @@ import pyarrow as pa
 
 from lakeproc.api.jobs import run
 from lakeproc.api.lakes import query
+from lakeproc.api.reports import write_report
 from lakeproc.errors import InputError
 from lakeproc.pipeline.cluster import Progress
 from lakeproc.pipeline.summary import RunSummary
@@ -26,12 +27,13 @@ class DemoSummary:
     run: RunSummary
     recovery: pa.Table
     """True and measured stress drops of the resolved events, by magnitude."""
+    report: Path
 
 
 def demo(
     folder: str | os.PathLike[str] = "lakeproc-demo", *, workers: int | None = None, progress: Progress | None = None
 ) -> DemoSummary:
-    """Simulate waveforms in `folder`, which must be new, empty or an earlier demo's, and run the whole job on them."""
+    """Simulate waveforms in `folder` (new, empty or an earlier demo's), run the whole job and write its report."""
     path = Path(folder).absolute()
     try:
         path.mkdir(parents=True, exist_ok=True)
@@ -50,4 +52,5 @@ def demo(
         {"truth": literal_glob(str(path / "truth.csv"))},
         run=summary.name,
     )
-    return DemoSummary(catalog, summary, recovery)
+    report = write_report(summary.lake, path / "report.html", run=summary.name)
+    return DemoSummary(catalog, summary, recovery, Path(report))

@@ -13,7 +13,7 @@ from lakeproc.cli.options import set_option, workers_option
 @click.argument("folder", metavar="[DIR]", default="lakeproc-demo")
 @workers_option
 def demo(folder: str, workers: int | None) -> None:
-    """Simulate waveforms in DIR, run the whole job and print the results."""
+    """Simulate waveforms in DIR, run the whole job and write its report."""
     from lakeproc.cli.console import console
     from lakeproc.cli.jobs import print_run
     from lakeproc.cli.output import print_table
@@ -25,6 +25,7 @@ def demo(folder: str, workers: int | None) -> None:
     print_table(outcome.recovery)
     example = "SELECT event_id, mw, corner_hz, stress_drop_mpa FROM source_parameters ORDER BY mw DESC LIMIT 5"
     click.echo(f'\nTry: lakeproc sql {shlex.quote(outcome.run.lake)} "{example}"')
+    click.echo(f"Report: {outcome.report}")
 
 
 @click.command()

@@ -34,7 +34,7 @@ DIVERGING = "RdBu_r"
 
 WIDTH_IN = 9.0
 """A figure of this width fills the report's column with its text at a readable size."""
-SCREEN_DPI, PRINT_DPI = 130, 200
+SCREEN_DPI, PRINT_DPI = 160, 300
 
 _LOOK: dict[Any, Any] = {
     "axes.axisbelow": True,

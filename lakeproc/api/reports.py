@@ -1,0 +1,135 @@
+"""The report and its figures."""
+
+import logging
+import os
+import re
+from dataclasses import replace
+
+from matplotlib.figure import Figure
+
+from lakeproc import storage
+from lakeproc.api.lakes import Lake, Location
+from lakeproc.errors import InputError
+from lakeproc.lake.atomic import put
+from lakeproc.pipeline.reasons import BY_DESIGN
+from lakeproc.pipeline.science import source_model
+from lakeproc.report.figures import FIGURES
+from lakeproc.report.page import analysis_figures, build_report
+from lakeproc.report.results import NothingToDraw, Results
+from lakeproc.report.style import render
+from lakeproc.settings.catalogue import Settings
+from lakeproc.settings.load import load_settings
+
+log = logging.getLogger("lakeproc")
+
+FORMATS = ("png", "pdf", "svg")
+NAME_LETTERS = 56  # of up to four bytes each, and a file name holds 255
+
+
+def write_report(
+    lake: Location | Lake, output: Location | None = None, *, run: str | None = None, compare: str | None = None
+) -> str:
+    """Write one HTML file that works offline, and return its path or URL.
+
+    `output` is that file, `report-<run>.html` by default, or a folder for `report.html`. The figures go beside it, as
+    PNG and PDF, in a folder of the same name that ends in `-figures`. `compare` names a second run of the lake.
+    """
+    opened = _opened(lake, run)
+    results = _results(opened, compare)
+    url = _located(f"report-{file_name(opened.run)}.html" if output is None else output)
+    if not url.lower().endswith((".html", ".htm")):
+        url += "/report.html"
+    report = build_report(results, opened.url, opened.snapshot)
+    _write(url, report.html.encode(errors="replace"))
+    folder = f"{url.rpartition('.')[0]}-figures"
+    for picture in report.pictures:
+        _write(f"{folder}/{picture.name}.png", picture.png)
+        _write(f"{folder}/{picture.name}.pdf", picture.pdf)
+    # A figure of an earlier report must not pass for one of this.
+    for name in FIGURES.keys() - {picture.name for picture in report.pictures}:
+        storage.delete(f"{folder}/{name}.png")
+        storage.delete(f"{folder}/{name}.pdf")
+    return url
+
+
+def figure(
+    lake: Location | Lake,
+    name: str | None = None,
+    *,
+    event: str | None = None,
+    run: str | None = None,
+    compare: str | None = None,
+) -> Figure:
+    """A figure of the report by `name`, or one `event` with its fit, waveforms, windows, signal and noise.
+
+    Waveforms are read from where the run found them or, if `lake` is a catalogue file, from where that says they are.
+    """
+    if (name is None) == (event is None):
+        raise InputError(f"give either an event or a figure's name: {', '.join(FIGURES)}")
+    if compare is not None and name != "comparison":
+        raise InputError("--compare applies only to the figure named comparison")
+    opened = _opened(lake, run)
+    results = _results(opened, compare)
+    if name is None:
+        return _event_figure(opened, _with_current_waveforms(results, lake), str(event))
+    if name in FIGURES:
+        try:
+            return FIGURES[name].draw(results)
+        except NothingToDraw as lack:
+            raise InputError(f"cannot draw {name}: {lack}") from None
+    if name in (stored := analysis_figures(results)):
+        return stored[name][1]
+    raise InputError(f"there is no figure named {name!r}; choose from {', '.join([*FIGURES, *stored])}")
+
+
+def write_figure(drawn: Figure, output: Location) -> str:
+    """In the format that the name ends in. Returns the path or URL."""
+    url = _located(output)
+    if (file_format := url.rpartition(".")[2].lower()) not in FORMATS:
+        raise InputError(f"--output {storage.redact(url)}: the name must end in .{', .'.join(FORMATS)}")
+    _write(url, render(drawn, file_format))
+    return url
+
+
+def file_name(text: str) -> str:
+    """A run's or an event's name as part of a file name, where it can lead to no other folder."""
+    return re.sub(r"[^\w.-]", "_", text)[-NAME_LETTERS:]
+
+
+def _event_figure(lake: Lake, results: Results, event_id: str) -> Figure:
+    from lakeproc.api.recordings import read_event  # the readers are slow to load, and no other figure needs them
+    from lakeproc.report.event import event_figure
+
+    event = read_event(lake, results.settings, event_id)
+    if event.no_waveforms:
+        log.warning("drawn without waveforms: %s", event.no_waveforms)
+    return event_figure(results, event)
+
+
+def _opened(lake: Location | Lake, run: str | None) -> Lake:
+    if isinstance(lake, Lake):
+        return lake if run in (None, lake.run) else Lake(lake.url, run, lake.snapshot)
+    return Lake(lake, run)
+
+
+def _results(lake: Lake, compare: str | None = None) -> Results:
+    settings = Settings.model_validate(lake.settings)
+    other = None if compare is None else _results(_opened(lake, compare))
+    return Results(lake.run, lake.query, settings, source_model(settings), BY_DESIGN, other)
+
+
+def _with_current_waveforms(results: Results, lake: Location | Lake) -> Results:
+    if isinstance(lake, Lake) or not os.fspath(lake).endswith(".toml") or os.path.isdir(lake):
+        return results
+    return replace(results, settings=results.settings.model_copy(update={"inputs": load_settings(lake).inputs}))
+
+
+def _located(output: Location) -> str:
+    return storage.resolve(os.fspath(output), os.getcwd()).rstrip("/")
+
+
+def _write(url: str, content: bytes) -> None:
+    try:
+        put(url, content)
+    except OSError as error:
+        raise InputError(f"cannot write {storage.redact(url)}: {error.strerror or storage.one_line(error)}") from None

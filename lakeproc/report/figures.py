@@ -1,0 +1,107 @@
+"""Every figure of the report, by name. A new one is a function of `Results` and an entry here."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+from matplotlib.figure import Figure
+
+from lakeproc.report import diagnostics, overview
+from lakeproc.report.comparison import comparison
+from lakeproc.report.maps import map_and_section
+from lakeproc.report.results import Results
+
+
+@dataclass(frozen=True)
+class Panel:
+    section: Literal["overview", "comparison", "diagnostics"]
+    title: str
+    draw: Callable[[Results], Figure]
+    caption: str
+
+
+FIGURES = {
+    "map": Panel(
+        "overview",
+        "Map and cross-section",
+        map_and_section,
+        "Size grows with magnitude. The section follows the longest extent of the events, and is not to scale. "
+        "Stations far from the events are left off.",
+    ),
+    "histogram": Panel(
+        "overview",
+        "Stress drops",
+        overview.histogram,
+        "A corner above the band shows only that the stress drop is high for the event's size, and one below it that "
+        "it is low. Leaving those events out shifts the median, so it is drawn with and without them.",
+    ),
+    "corner-moment": Panel(
+        "overview",
+        "Corner frequency against moment",
+        overview.corner_against_moment,
+        "Self-similar sources follow the lines of equal stress drop, drawn for the median shear velocity. Only "
+        "corners between the dashed lines are resolved.",
+    ),
+    "trends": Panel(
+        "overview",
+        "Trends with magnitude, depth and time",
+        overview.trends,
+        "Resolved events are chosen by their corner, so on their own they show a false rise with magnitude: only "
+        "those between the dashed lines can be resolved. The medians therefore count unresolved events too, in bins of ten or "
+        "more. A trend with depth may be one of shear velocity or attenuation.",
+    ),
+    "spectra": Panel(
+        "overview",
+        "Source spectra",
+        overview.stacked_spectra,
+        "The listed events in bins of magnitude, with their counts. A residual that all bins share is a fault of the "
+        "correction; one that moves with magnitude is a fault of the source model.",
+    ),
+    "comparison": Panel(
+        "comparison",
+        "Event by event",
+        comparison,
+        "The events that both runs fitted. One counts as resolved if it is so in both.",
+    ),
+    "rejections": Panel(
+        "diagnostics",
+        "Rejections",
+        diagnostics.rejections,
+        "In the order of the stages. Components and second sensors that the settings pass over are not counted. "
+        "The view rejections has a row for each.",
+    ),
+    "calibration": Panel(
+        "diagnostics",
+        "Magnitude calibration",
+        diagnostics.calibration,
+        "Mw comes from each event's own spectral level; the line only fixes the common scale. An error of 0.1 in "
+        "that scale changes every stress drop by a factor of 1.4.",
+    ),
+    "station-terms": Panel(
+        "diagnostics",
+        "Station terms",
+        diagnostics.station_terms,
+        "Site, instrument and gain, relative to the average record. A large residual points to bad picks or an "
+        "undeclared change of instrument.",
+    ),
+    "path-terms": Panel(
+        "diagnostics",
+        "Path terms",
+        diagnostics.path_terms,
+        "Relative to the average record. They should fall and steepen as travel time grows.",
+    ),
+    "corrections": Panel(
+        "diagnostics",
+        "Correction spectra by subset",
+        diagnostics.corrections,
+        "What the event terms of a subset share besides their sources. A steeper one means more attenuation near "
+        "those events.",
+    ),
+    "correction-bins": Panel(
+        "diagnostics",
+        "Correction spectra by magnitude bin",
+        diagnostics.correction_bins,
+        "Each bin should give the same correction as its subset. The right panel holds up to 200 of the largest "
+        "subsets.",
+    ),
+}

@@ -1,0 +1,3 @@
+-- What the report's statistics need of every fitted event.
+SELECT time, latitude, longitude, depth_km, mw, corner_hz, stress_drop_mpa, resolved, level_constrained, far_from_subsets
+FROM source_parameters
