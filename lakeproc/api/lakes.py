@@ -109,6 +109,10 @@ def lake_url(location: Location) -> str:
     return url
 
 
+def stage_notes(lake: Lake) -> tuple[str, ...]:
+    return tuple(note for stage in lake._run.stages.values() for note in stage.facts.get("notes", ()))
+
+
 def fetch(connection: duckdb.DuckDBPyConnection, sql: str, values: Mapping[str, Any] | None) -> pa.Table:
     """A statement that returns nothing gives a table without columns."""
     result = connection.sql(sql, params=values)

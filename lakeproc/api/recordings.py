@@ -42,7 +42,7 @@ def read_event(lake: Lake, settings: Settings, event_id: str) -> Event:
     origin_s, arrivals = microseconds(events)[0] / 1e6, catalogue_arrivals(picks)[event_id]
     records = []
     for name in sorted(names or {trace.channel_id for trace in traces}):
-        network, station, *_ = (*name.split("."), "")
+        network, station = f"{name}.".split(".")[:2]
         own = arrivals[code] if (code := matching_code(arrivals, (network, station))) else {}
         picks_s = {phase: arrival.time_s - origin_s for phase, arrival in own.items()}
         measured = _measured(stored[name], _noise_window(own, settings, origin_s)) if name in stored else {}

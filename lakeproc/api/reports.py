@@ -8,7 +8,7 @@ from dataclasses import replace
 from matplotlib.figure import Figure
 
 from lakeproc import storage
-from lakeproc.api.lakes import Lake, Location
+from lakeproc.api.lakes import Lake, Location, stage_notes
 from lakeproc.errors import InputError
 from lakeproc.lake.atomic import put
 from lakeproc.pipeline.reasons import BY_DESIGN
@@ -115,7 +115,7 @@ def _opened(lake: Location | Lake, run: str | None) -> Lake:
 def _results(lake: Lake, compare: str | None = None) -> Results:
     settings = Settings.model_validate(lake.settings)
     other = None if compare is None else _results(_opened(lake, compare))
-    return Results(lake.run, lake.query, settings, source_model(settings), BY_DESIGN, other)
+    return Results(lake.run, lake.query, settings, source_model(settings), BY_DESIGN, stage_notes(lake), other)
 
 
 def _with_current_waveforms(results: Results, lake: Location | Lake) -> Results:

@@ -17,6 +17,7 @@ from lakeproc.tables.columns import curves, numbers
 
 SHOWN_SUBSETS = 200
 NAMED_STATIONS = 25
+LEAST_DIFFERENCE = 0.05  # the axis spans at least this, so that corrections that agree are seen to
 TERM = "Term (log₁₀ amplitude)"
 
 
@@ -71,6 +72,8 @@ def path_terms(results: Results) -> Figure:
     spectra, counts = figure.subplots(1, 2, width_ratios=[1.5, 1])
     _draw_terms(spectra, rows, "travel_time_s", "Travel time (s)")
     spectra.set_title(f"{len(rows):,} path terms")
+    if results.settings.decomposition.travel_time_bin_s is None:
+        log_axes(counts, "x")
     counts.vlines(numbers(rows, "travel_time_s"), 0, numbers(rows, "record_count"), color=BLUE, linewidth=3)
     counts.set(title="Records in each bin", xlabel="Travel time (s)", ylabel="Records", ylim=(0, None))
     return figure
@@ -93,6 +96,8 @@ def corrections(results: Results) -> Figure:
     )
     count = f"{len(shown)} of {len(solved):,}" if len(shown) < len(solved) else str(len(solved))
     whole.set(title=f"{count} subset{'s' * (len(solved) > 1)}", ylabel="Correction (log₁₀ amplitude)")
+    departures.update_datalim([(frequency_hz[0], -LEAST_DIFFERENCE), (frequency_hz[0], LEAST_DIFFERENCE)])
+    departures.autoscale_view()
     departures.set(title="Less their median", ylabel="Difference (log₁₀ amplitude)", xlabel=marks.FREQUENCY)
     whole.set_xlabel(marks.FREQUENCY)
     return figure

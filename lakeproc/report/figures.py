@@ -47,15 +47,15 @@ FIGURES = {
         "Trends with magnitude, depth and time",
         overview.trends,
         "Resolved events are chosen by their corner, so on their own they show a false rise with magnitude: only "
-        "those between the dashed lines can be resolved. The medians therefore count unresolved events too, in bins of ten or "
-        "more. A trend with depth may be one of shear velocity or attenuation.",
+        "those between the dashed lines can be resolved. The medians therefore count unresolved events too, in bins "
+        "of ten or more. A trend with depth may be one of shear velocity or attenuation.",
     ),
     "spectra": Panel(
         "overview",
         "Source spectra",
         overview.stacked_spectra,
-        "The listed events in bins of magnitude, with their counts. A residual that all bins share is a fault of the "
-        "correction; one that moves with magnitude is a fault of the source model.",
+        "The listed events in bins of magnitude, with their counts; residuals are for bins of ten or more. One that "
+        "all bins share is a fault of the correction; one that moves with magnitude is a fault of the source model.",
     ),
     "comparison": Panel(
         "comparison",

@@ -4,8 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from lakeproc.methods.geometry import cartesian_km
 from lakeproc.report.results import LARGEST_EVENTS, UNMEASURED, Results, flags
+from lakeproc.storage import redact
 from lakeproc.tables.columns import numbers
+
+FAR_STATION_KM = 1000
 
 
 def key_numbers(results: Results) -> list[tuple[str, str]]:
@@ -60,6 +64,18 @@ def cautions(results: Results) -> Iterator[str]:
     if len(failed := results.subsets.filter(results.subsets["reason"].is_valid())):
         counts = f"{len(failed):,} of {len(results.subsets):,}"
         yield f"Subsets without a correction: {counts}. In the largest, {failed['reason'][0]}."
+    yield from _station_distance(results)
+    yield from (f"The run warned: {redact(note)}." for note in results.notes)
+
+
+def _station_distance(results: Results) -> Iterator[str]:
+    if len(results.stations) and len(results.shown):
+        events, stations = (
+            cartesian_km(numbers(rows, "latitude"), numbers(rows, "longitude"), np.zeros(len(rows)))
+            for rows in (results.shown, results.stations)
+        )
+        if (nearest_km := np.linalg.norm(stations - np.median(events, axis=0), axis=1).min()) > FAR_STATION_KM:
+            yield f"The nearest station is {nearest_km:,.0f} km from the middle of the events: check the coordinates."
 
 
 def sampling(results: Results) -> Iterator[str]:

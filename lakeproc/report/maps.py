@@ -68,7 +68,7 @@ def map_and_section(results: Results) -> Figure:
     frame, figure = Frame.about(events), new_figure(height_in=4.4)
     held = events.filter(frame.holds(events))
     plan, section = figure.subplots(1, 2, width_ratios=[1.15, 1])
-    draw_map(plan, frame, held, results.query("SELECT latitude, longitude FROM stations", None))
+    draw_map(plan, frame, held, results.stations)
     _draw_section_line(plan, frame, frame.along_km(held))
     strays = len(events) - len(held)
     plan.set_title(f"Map; {strays:,} far event{'s are' if strays > 1 else ' is'} left off" if strays else "Map")

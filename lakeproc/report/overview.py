@@ -42,9 +42,10 @@ def histogram(results: Results) -> Figure:
     groups = [values[resolved], values[~resolved]]
     labels = [f"resolved ({resolved.sum():,})", f"unresolved, only bounds ({(~resolved).sum():,})"]
     axes.hist(groups, edges.tolist(), stacked=True, color=[BLUE, PALE], rwidth=0.94, label=labels)
-    axes.axvline(np.median(values), color=INK, linestyle="--", label=f"median of all, {np.median(values):.3g} MPa")
+    median = float(np.median(values))
+    axes.axvline(median, color=INK, linestyle="--", label=f"median of all, {median:.3g} MPa")
     if resolved.any() and not resolved.all():
-        median = np.median(values[resolved])
+        median = float(np.median(values[resolved]))
         axes.axvline(median, color=VERMILION, label=f"median of resolved, {median:.3g} MPa")
     log_axes(axes, "x")
     axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
@@ -70,7 +71,8 @@ def draw_corners(axes: Axes, results: Results) -> None:
     marks.draw_quartiles(axes, replace(bins, x=10 ** log_moment(bins.x)))
     for limit_hz in results.resolved_band_hz:
         axes.axhline(limit_hz, color=INK, linestyle="--", linewidth=1, label="resolution limit")
-    axes.set_ylim(bottom=min(axes.get_ylim()[0], results.resolved_band_hz[0] / 1.4))  # room for the lines' labels
+    (bottom, top), (low_hz, high_hz) = axes.get_ylim(), results.resolved_band_hz
+    axes.set_ylim(min(bottom, low_hz / 1.4), max(top, high_hz * 1.2))  # room for the labels of the lines
     _draw_equal_stress_drops(axes, results)
     axes.set(xlabel="Seismic moment (N m)", ylabel=marks.CORNER)
     # A twin keeps its own linear ticks, which a secondary axis would inherit as logarithmic.
@@ -107,14 +109,14 @@ def trends(results: Results) -> Figure:
 def stacked_spectra(results: Results) -> Figure:
     results.require_fits()
     figure = new_figure(height_in=3.8)
-    stacks, residuals = figure.subplots(1, 2)
+    stacks, residuals = figure.subplots(1, 2, sharex=True)
     spectra = results.spectra
     for members, colour in draw_stacks(stacks, results):
-        misfit = marks.median_curve((spectra.log_observed - spectra.log_model)[members])
-        residuals.plot(spectra.frequency_hz, misfit, color=colour)
+        if members.sum() >= marks.LEAST_BIN_EVENTS:
+            misfit = marks.median_curve((spectra.log_observed - spectra.log_model)[members])
+            residuals.plot(spectra.frequency_hz, misfit, color=colour)
     residuals.axhline(0, color=GREY, linewidth=0.7)
     reach = max(0.1, *np.abs(residuals.get_ylim()))
-    log_axes(residuals, "x")
     stacks.set_title("Median corrected spectra")
     residuals.set(title="Median residuals", xlabel=marks.FREQUENCY, ylabel="log₁₀ (data / fit)", ylim=(-reach, reach))
     marks.legend_below(figure)

@@ -11,6 +11,7 @@ import jinja2
 from matplotlib.figure import Figure
 
 from lakeproc.report import findings
+from lakeproc.report.analyses import stored_figures
 from lakeproc.report.comparison import changed_settings, flat_settings
 from lakeproc.report.event_table import events_json
 from lakeproc.report.figures import FIGURES
@@ -71,7 +72,9 @@ def build_report(results: Results, lake: str, snapshot: int) -> Report:
 
 def analysis_figures(results: Results) -> dict[str, tuple[str, Figure]]:
     """Titles and figures of the companion analyses that the run holds, by name."""
-    return {re.sub(r"\W+", "-", title.lower()).strip("-"): (title, drawn) for title, drawn in []}
+    return {
+        re.sub(r"\W+", "-", title.lower()).strip("-"): (title, drawn) for title, drawn in stored_figures(results.query)
+    }
 
 
 def _picture(name: str, section: str, title: str, caption: str, figure: Figure) -> Picture:

@@ -45,6 +45,8 @@ class Results:
     model: SourceModel
     by_design: tuple[str, ...]
     """Reasons for leaving out a record that nothing is wrong with."""
+    notes: tuple[str, ...]
+    """The warnings that its stages gave."""
     other: "Results | None" = None
     """A run of the same lake to compare with."""
 
@@ -78,6 +80,10 @@ class Results:
     @cached_property
     def subsets(self) -> pa.Table:
         return self.read("subsets")
+
+    @cached_property
+    def stations(self) -> pa.Table:
+        return self.query("FROM stations WHERE latitude IS NOT NULL AND longitude IS NOT NULL", None)
 
     @property
     def event_count(self) -> int:
