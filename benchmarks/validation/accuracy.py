@@ -80,4 +80,5 @@ def breaking(bench: Bench) -> None:
 def _breaking_cell(found: Results) -> str:
     if not len(found["error"]):
         return "none resolved"
-    return f"{np.median(found['error']):+.2f} / {found['covered'].mean():.0%} / {1 - found['level_constrained'].mean():.0%}"
+    flagged = 1 - found["level_constrained"].mean()
+    return f"{np.median(found['error']):+.2f} / {found['covered'].mean():.0%} / {flagged:.0%}"

@@ -1,4 +1,6 @@
-"""How far the level moves between random halves of real events."""
+"""How far the level moves on real events: between random halves, and with the choice of tapers."""
+
+from pathlib import Path
 
 import numpy as np
 
@@ -9,7 +11,8 @@ HALVES = 400
 RANDOM_HALVES = f"""
 SELECT event_id, 'half ' || draw AS cell
 FROM moments, range({HALVES}) AS draws (draw)
-QUALIFY row_number() OVER (PARTITION BY draw ORDER BY md5(event_id || ' ' || draw)) <= count(*) OVER (PARTITION BY draw) / 2
+QUALIFY row_number() OVER (PARTITION BY draw ORDER BY md5(event_id || ' ' || draw))
+    <= count(*) OVER (PARTITION BY draw) / 2
 """
 LEVELS = "SELECT log10(median_stress_drop_mpa) AS level, level_error FROM corrections WHERE reason IS NULL"
 
@@ -34,3 +37,19 @@ def real_halves(bench: Bench) -> None:
 
     header = ["Method", "Median of all events, MPa", "Of halves, MPa", "Spread of its log", "Stated `level_error`"]
     print_markdown(f"Weiyuan, {HALVES} random halves", header, map(row, METHODS))
+    _by_taper(bench, catalog)
+
+
+def _by_taper(bench: Bench, catalog: Path) -> None:
+    def median_mpa(time_bandwidth: float, smoothed: bool) -> str:
+        tapers = {"spectra.time_bandwidth": time_bandwidth, "spectra.tapers": round(2 * time_bandwidth - 1)}
+        lake = bench.run(catalog, tapers | {"correction.method": "joint", "source.smooth_like_data": smoothed})
+        return f"{lake.query('SELECT median(stress_drop_mpa) FROM source_parameters')[0][0].as_py():.2f}"
+
+    widths = (1.5, 2, 3, 4)
+    rows = (
+        [f"`{str(smoothed).lower()}`", *(median_mpa(width, smoothed) for width in widths)] for smoothed in (False, True)
+    )
+    print_markdown(
+        "Weiyuan, median MPa from joint by time-bandwidth", ["`source.smooth_like_data`", *map(str, widths)], rows
+    )

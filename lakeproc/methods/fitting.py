@@ -29,18 +29,22 @@ def fit_corners(frequency_hz: Array, log_amplitude: Array, model: SourceModel) -
     return CornerFits(log_corner, residual.mean(axis=1), residual.std(axis=1))
 
 
-def corner_variance(frequency_hz: Array, log_corner: Array, model: SourceModel, covariance: Array) -> Array:
-    """Variance of a fitted log corner when the spectrum's errors have this covariance between frequencies."""
+def corner_weights(frequency_hz: Array, log_corner: Array, model: SourceModel) -> Array:
+    """How a fitted log corner responds to an error at each frequency."""
     sensitivity = model.corner_sensitivity(frequency_hz, log_corner)
     sensitivity -= sensitivity.mean(axis=1, keepdims=True)
-    return ((sensitivity @ covariance) * sensitivity).sum(axis=1) / (sensitivity**2).sum(axis=1) ** 2
+    return sensitivity / np.einsum("ij,ij->i", sensitivity, sensitivity)[:, None]
 
 
-def expected_misfit(frequency_hz: Array, log_corner: Array, model: SourceModel, covariance: Array) -> Array:
-    """The mean squared misfit that errors of this covariance leave after the level and the corner are fitted."""
-    sensitivity = model.corner_sensitivity(frequency_hz, log_corner)
-    absorbed = corner_variance(frequency_hz, log_corner, model, covariance) * sensitivity.var(axis=1)
-    return np.diag(covariance).mean() - covariance.mean() - absorbed
+def propagate(weights: Array, covariance: Array) -> tuple[Array, Array]:
+    """For errors of this covariance between frequencies: the log corner's variance, and the mean squared misfit."""
+    variance = np.einsum("ij,ij->i", weights @ covariance, weights)
+    absorbed = variance / np.einsum("ij,ij->i", weights, weights) / len(covariance)
+    return variance, np.diag(covariance).mean() - covariance.mean() - absorbed
+
+
+def corner_variance(frequency_hz: Array, log_corner: Array, model: SourceModel, covariance: Array) -> Array:
+    return propagate(corner_weights(frequency_hz, log_corner, model), covariance)[0]
 
 
 @lru_cache(maxsize=64)

@@ -6,11 +6,12 @@ import numpy as np
 
 from lakeproc.methods.arrays import Array, Mask
 from lakeproc.methods.correction.problem import LEAST_FREQUENCIES, Sample
-from lakeproc.methods.fitting import corner_variance, expected_misfit, fit_corners
+from lakeproc.methods.fitting import corner_weights, fit_corners, propagate
 from lakeproc.methods.source import LN10, SourceModel, squared_spectrum_integral
 
 LARGEST_ERROR = 1.5  # beyond it, far outside the band, a linearised error means only "unknown"
 POOLED_DEGREES = 6.0
+MISFIT_ALLOWANCE = 1.5  # with so few independent frequencies, chance alone often gives this much more
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,8 @@ class EventFits:
     highest_hz: Array
     own_corner_error: Array
     correction_corner_error: Array
+    corner_level_covariance: Array
+    """Negative: noise that lifts the moment band also lowers the corner, and the two partly cancel in Δσ."""
     stress_drop_per_corner: Array
     """d log Δσ / d log fc: 3, less what a higher corner takes from the moment."""
 
@@ -42,6 +45,13 @@ def fit_events(
             covariance = ecs_covariance[band][:, band]
             columns[:, events] = _fit_band(sample.take(events, band), log_ecs[band], covariance, model, cap[events])
     return EventFits(*columns)
+
+
+def own_error(fits: EventFits, stress_drop_per_corner: Array, level_variance: Array) -> Array:
+    """Of log stress drop, from the event's own corner and level."""
+    from_corner, from_level = stress_drop_per_corner * fits.own_corner_error, np.sqrt(level_variance)
+    correlation = fits.corner_level_covariance / np.maximum(fits.own_corner_error * from_level, 1e-12)
+    return np.sqrt(from_corner**2 + level_variance + 2 * np.clip(correlation, -0.9, 0.9) * from_corner * from_level)
 
 
 def variance_of_mean(own_scatter: Array, effective_count: Array, pooled_scatter: float) -> Array:
@@ -74,12 +84,16 @@ def _fit_band(sample: Sample, log_ecs: Array, ecs_covariance: Array, model: Sour
     excess -= excess.mean(axis=1, keepdims=True)
     squared_misfit = (excess**2).mean(axis=1)
 
+    weights = corner_weights(frequency, log_corner, model)
+    (own, own_misfit), (shared, shared_misfit) = (
+        propagate(weights, c) for c in (sample.noise_covariance, ecs_covariance)
+    )
     # What all stations share, such as a complex source, shows in the misfit but not in their scatter.
-    expected = sample.variance * expected_misfit(frequency, log_corner, model, sample.noise_covariance)
-    expected += expected_misfit(frequency, log_corner, model, ecs_covariance)
-    inflation = np.maximum((1 + squared_misfit / np.maximum(expected, 1e-12)) / 2, 1)
-    own = inflation * sample.variance * corner_variance(frequency, log_corner, model, sample.noise_covariance)
-    shared = corner_variance(frequency, log_corner, model, ecs_covariance)
+    expected = np.maximum(sample.variance * own_misfit + shared_misfit, 1e-12)
+    own = own * sample.variance * np.maximum(squared_misfit / expected / MISFIT_ALLOWANCE, 1)
+    with_level = (
+        np.zeros(len(own)) if sample.level_covariance is None else sample.variance * (weights @ sample.level_covariance)
+    )
     return [
         log_corner,
         model.band_loss(sample.moment_frequency_hz, log_corner),
@@ -89,5 +103,6 @@ def _fit_band(sample: Sample, log_ecs: Array, ecs_covariance: Array, model: Sour
         np.full(len(corrected), frequency[-1]),
         np.sqrt(np.clip(own, 0, (LARGEST_ERROR / 3) ** 2)),
         np.sqrt(np.clip(shared, 0, (LARGEST_ERROR / 3) ** 2)),
+        with_level,
         3 - model.corner_sensitivity(sample.moment_frequency_hz, log_corner).mean(axis=1),
     ]

@@ -11,17 +11,32 @@ LN10 = float(np.log(10))
 MADARIAGA_K = {"P": 0.32, "S": 0.21}
 
 
+# Three Gauss-Legendre points stand for a boxcar of unit standard deviation.
+SMOOTHING_POINTS = ((-1.3416, 5 / 18), (0.0, 8 / 18), (1.3416, 5 / 18))
+
+
 @dataclass(frozen=True)
 class SourceModel:
-    """Ω(f) = M0 / (1 + (f / fc)^(γ n))^(1/γ) and r = k β / fc. γ = 1 is Brune (1970), γ = 2 Boatwright (1980)."""
+    """Ω(f) = M0 / (1 + (f / fc)^(γ n))^(1/γ) and r = k β / fc. γ = 1 is Brune (1970), γ = 2 Boatwright (1980).
+
+    Tapers smooth the power of what was recorded, the `derivative` of displacement, which blunts a corner of a few
+    bandwidths and would raise it in a fit. With `smoothing_hz`, their standard deviation, the model is blunted alike.
+    """
 
     gamma: float = 1.0
     falloff: float = 2.0
     k: float = MADARIAGA_K["P"]
+    smoothing_hz: float = 0.0
+    derivative: int = 1
 
     def log_shape(self, frequency_hz: Array, log_corner: Array | float) -> Array:
         """log(Ω / M0), with frequency along a new last axis."""
-        return np.log1p(self._ratio(frequency_hz, log_corner)) / (-self.gamma * LN10)
+        if not self.smoothing_hz:
+            return np.log1p(self._ratio(frequency_hz, log_corner)) / (-self.gamma * LN10)
+        beside = [np.abs(frequency_hz + offset * self.smoothing_hz) for offset, _ in SMOOTHING_POINTS]
+        weights = np.array([w * f ** (2 * self.derivative) for f, (_, w) in zip(beside, SMOOTHING_POINTS, strict=True)])
+        shares = zip(beside, weights / weights.sum(axis=0), strict=True)
+        return np.log10(sum(w / (1 + self._ratio(f, log_corner)) ** (2 / self.gamma) for f, w in shares)) / 2
 
     def corner_sensitivity(self, frequency_hz: Array, log_corner: Array | float) -> Array:
         """d log Ω / d log fc: 0 on the plateau, n far above the corner."""

@@ -136,7 +136,7 @@ def _pilot_fits(evidence: Evidence, log_moment_nm: Array, settings: Settings) ->
         settings,
         settings.screening.band_hz,
     )
-    model = source_model(settings)
+    model = evidence.noise.model(settings)
     try:
         correction = solve(joint, sample, Options(model))
     except Unsolvable:

@@ -68,7 +68,10 @@ def _inputs(files: Sequence[DataFile], *more: Any) -> list[DataFile]:
 
 def correct_batch(batch: DataFile, files: list[DataFile], settings: Settings) -> list[DataFile]:
     results, subsets = _open(batch, files, settings)
-    options, method = correction_options(settings), method_named(settings.correction.method)
+    options, method = (
+        replace(correction_options(settings), model=results.members.model),
+        method_named(settings.correction.method),
+    )
     for subset in subsets:
         name = subset["subset_id"]
         try:

@@ -16,7 +16,7 @@ from lakeproc.pipeline.job import Job, batch_size, digest
 from lakeproc.pipeline.science import term_hz
 from lakeproc.pipeline.screening import Screened, bin_centre_s, screen_files
 from lakeproc.pipeline.summary import nothing_usable
-from lakeproc.pipeline.terms import Layout, Terms, add_censuses, lay_out, take_census
+from lakeproc.pipeline.terms import Census, Layout, Terms, add_censuses, lay_out, take_census
 from lakeproc.settings.catalogue import Settings
 from lakeproc.tables.inputs import EVENTS
 from lakeproc.tables.results import REJECTIONS
@@ -65,7 +65,9 @@ def _decompose(job: Job, files: Sequence[DataFile]) -> Stage:
     notes = [f"the network has {parts} parts that share no station; each is calibrated and corrected on its own"] * int(
         parts > 1
     )
-    return Stage("", (*written.files, *_write_terms(settings, terms, record_count, written.scatter)), {"notes": notes})
+    return Stage(
+        "", (*written.files, *_write_terms(settings, terms, record_count, written.scatter, census)), {"notes": notes}
+    )
 
 
 def _blocks(files: Sequence[DataFile]) -> list[list[DataFile]]:
@@ -114,14 +116,15 @@ def write_event_terms(block: Screened, settings: Settings, terms: Terms) -> _Wri
     if not len(block.events):
         return _Written(files, None)
     records = terms.layout.records(block)
-    found = event_terms(records, terms.log_amplitude, terms.outlier_misfit)
+    moment_band = in_band(term_hz(settings), settings.moments.band_hz)
+    found = event_terms(records, terms.log_amplitude, terms.outlier_misfit, moment_band)
     rows = EVENT_TERMS.from_columns(
         **{name: block.events[name] for name in ("event_id", "time", "latitude", "longitude")},
         part=terms.layout.sensor_part[records.station[block.event_start[:-1]]],
         station_count=np.diff(block.event_start),
         effective_count=found.effective_count,
         nyquist_hz=block.nyquist_hz,
-        log_level=found.log_amplitude[:, in_band(term_hz(settings), settings.moments.band_hz)].mean(axis=1),
+        log_level=found.log_amplitude[:, moment_band].mean(axis=1),
         level_scatter=np.sqrt(found.level_variance),
         shape_scatter=np.sqrt(found.shape_variance),
         log_amplitude=found.log_amplitude,
@@ -137,7 +140,9 @@ def _add_written(parts: Sequence[_Written]) -> _Written:
     )
 
 
-def _write_terms(settings: Settings, terms: Terms, record_count: Array, scatter: Scatter) -> list[DataFile]:
+def _write_terms(
+    settings: Settings, terms: Terms, record_count: Array, scatter: Scatter, census: Census
+) -> list[DataFile]:
     layout, frequency_hz, count = terms.layout, term_hz(settings), len(terms.layout.sensors)
     stations = STATION_TERMS.from_columns(
         **{name: [getattr(sensor, name) for sensor in layout.sensors] for name in ("term_id", "network", "station")},
@@ -154,13 +159,15 @@ def _write_terms(settings: Settings, terms: Terms, record_count: Array, scatter:
         record_count=record_count[count:],
         log_amplitude=terms.log_amplitude[count:],
     )
-    level_scatter, shape_scatter, covariance = scatter.pooled()
+    level_scatter, shape_scatter, covariance, level_covariance = scatter.pooled()
     common = DECOMPOSITION.from_columns(
         frequency_hz=frequency_hz[None],
         outlier_misfit=[terms.outlier_misfit],
         level_scatter=[level_scatter],
         shape_scatter=[shape_scatter],
         noise_covariance=covariance.reshape(1, -1),
+        level_covariance=level_covariance[None],
+        **census.typical_window,
     )
     tables = (STATION_TERMS, stations), (PATH_TERMS, paths), (DECOMPOSITION, common)
     return [file for table, rows in tables for file in write_table(settings.lake, table, rows)]

@@ -11,10 +11,9 @@ from lakeproc.lake.session import query_shipped
 from lakeproc.lake.snapshot import DataFile
 from lakeproc.methods.arrays import Array, Indices, Mask
 from lakeproc.methods.correction.problem import Sample
-from lakeproc.methods.parameters import fit_events
-from lakeproc.methods.source import log_corner_at_1_mpa, radiated_energy_j
+from lakeproc.methods.parameters import fit_events, own_error
+from lakeproc.methods.source import SourceModel, log_corner_at_1_mpa, radiated_energy_j
 from lakeproc.pipeline.samples import Noise, sample_of
-from lakeproc.pipeline.science import source_model
 from lakeproc.settings.catalogue import Settings
 from lakeproc.tables.columns import microseconds, numbers
 from lakeproc.tables.results import SUBSET_FITS
@@ -28,6 +27,7 @@ class Members:
 
     events: pa.Table
     sample: Sample
+    model: SourceModel
     rows: dict[str, Indices]
     """By subset."""
     log_band_moment: Array
@@ -73,6 +73,7 @@ def read_members(files: Sequence[DataFile], box: dict[str, float], settings: Set
     return Members(
         events,
         sample,
+        noise.model(settings),
         dict(sorted(rows.items())),
         numbers(events, "log_band_moment"),
         noise.level_variance(events),
@@ -82,7 +83,7 @@ def read_members(files: Sequence[DataFile], box: dict[str, float], settings: Set
 
 def fit_subset(members: Members, subset_id: str, log_ecs: Array, covariance: Array, settings: Settings) -> SubsetFits:
     """The moment is taken anew from the event's own corner, which settles its fall-off within the moment band."""
-    rows, model = members.rows[subset_id], source_model(settings)
+    rows, model = members.rows[subset_id], members.model
     sample = members.sample.take(rows)
     fits = fit_events(
         sample, log_ecs, covariance, model, members.log_nyquist[rows] if settings.correction.cap_at_nyquist else None
@@ -99,7 +100,7 @@ def fit_subset(members: Members, subset_id: str, log_ecs: Array, covariance: Arr
         "lowest_hz": np.where(fits.lowest_hz == sample.frequency_hz[0], settings.fit_band_hz[0], fits.lowest_hz),
         "highest_hz": np.where(fits.highest_hz == sample.frequency_hz[-1], settings.fit_band_hz[1], fits.highest_hz),
         "corner_error": np.hypot(fits.own_corner_error, fits.correction_corner_error),
-        "event_error": np.sqrt((gain * fits.own_corner_error) ** 2 + members.level_variance[rows] * ~published),
+        "event_error": own_error(fits, gain, members.level_variance[rows] * ~published),
         "correction_error": np.hypot(gain * fits.correction_corner_error, settings.correction.method_error),
     }
     log_stress_drop = 3 * (fits.log_corner - log_corner_at_1_mpa(log_moment_nm, sample.shear_velocity_m_s, model.k))

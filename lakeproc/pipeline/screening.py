@@ -1,5 +1,6 @@
 """Screening one block of stored spectra, on a worker. What passes stays there, as arrays, for the decomposition."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -58,6 +59,8 @@ class Screened:
     sensor: Indices
     path_bin: Indices
     nyquist_hz: Array
+    windows: Counter[tuple[float, str]]
+    """Records by window length and ground motion, where those are known."""
     rejections: pa.Table
 
 
@@ -101,6 +104,7 @@ def screen(spectra: pa.Table, events: pa.Table, settings: Settings, reach: Reach
         sensor[rows],
         path_bin[rows],
         np.fmax.reduceat(numbers(spectra, "sample_rate_hz")[rows] / 2, starts) if len(rows) else np.empty(0),
+        _windows(spectra.select(["window_s", "ground_motion"]).take(rows)),
         _rejections(spectra, failed),
     )
 
@@ -114,6 +118,15 @@ def travel_time_bin(travel_time_s: Array, settings: Settings) -> Indices:
 def bin_centre_s(path_bin: Indices, settings: Settings) -> Array:
     width_s = settings.decomposition.travel_time_bin_s
     return (path_bin + 0.5) * width_s if width_s else 10 ** ((path_bin + 0.5) / BINS_PER_DECADE)
+
+
+def _windows(records: pa.Table) -> Counter[tuple[float, str]]:
+    records = records.drop_null()
+    counts: Counter[tuple[float, str]] = Counter()
+    for motion in pc.unique(records["ground_motion"]).to_pylist():
+        lengths = pc.value_counts(records["window_s"].filter(pc.equal(records["ground_motion"], motion)))
+        counts.update({(each["values"], motion): each["counts"] for each in lengths.to_pylist()})
+    return counts
 
 
 def _columns(matrix: Array, band: Mask) -> Array:

@@ -23,6 +23,18 @@ class Census:
 
     records: Counter[tuple[Sensor, int]]
     links: set[tuple[Sensor, Sensor]]
+    windows: Counter[tuple[float, str]]
+
+    @property
+    def typical_window(self) -> dict[str, list[float | str | None]]:
+        """The columns `window_s` and `ground_motion` of `decomposition`."""
+        if not self.windows:
+            return {}
+        motions: Counter[str] = Counter()
+        for (_, motion), count in sorted(self.windows.items()):
+            motions[motion] += count
+        inverse_s = sum(count / length_s for (length_s, _), count in sorted(self.windows.items()))
+        return {"window_s": [self.windows.total() / inverse_s], "ground_motion": [motions.most_common(1)[0][0]]}
 
 
 @dataclass(frozen=True)
@@ -71,11 +83,16 @@ def take_census(block: Screened) -> Census:
             }
         ),
         {(block.sensors[one], block.sensors[other]) for one, other in enumerate(leader) if one != other},
+        block.windows,
     )
 
 
 def add_censuses(parts: Sequence[Census]) -> Census:
-    return Census(sum((part.records for part in parts), Counter()), set().union(*(part.links for part in parts)))
+    records, windows = (
+        sum((part.records for part in parts), Counter()),
+        sum((part.windows for part in parts), Counter()),
+    )
+    return Census(records, set().union(*(part.links for part in parts)), windows)
 
 
 def lay_out(census: Census) -> tuple[Layout, Array]:

@@ -216,7 +216,7 @@ class CorrectionSettings(Section):
     """Of the bootstrap that gives the correction's error."""
     max_level_error: Positive = 0.2
     """A subset whose median log stress drop has a larger standard error is not `level_constrained`."""
-    method_error: NonNegative = 0.04
+    method_error: NonNegative = 0.03
     """Added in quadrature to that error: the bias that tapers and screening leave in simulations."""
     resolved_fraction: Positive = 0.8
     """A corner above this share of the band's top, or below its bottom, is not `resolved`."""
@@ -240,6 +240,8 @@ class SourceSettings(Section):
     """The shape of the corner."""
     falloff: Annotated[float, Field(gt=1.5, le=3)] = 2.0
     """The power of frequency with which the spectrum falls."""
+    smooth_like_data: bool = True
+    """Smooth the model as the tapers smooth the data. Without that, corners below 5 Hz come out a tenth high."""
     k: Positive | None = None
     """In r = k β / fc. Left out: 0.32 for P and 0.21 for S (Madariaga 1976)."""
     shear_velocity_km_s: Annotated[float, Field(gt=0, le=10)] = 3.464

@@ -12,6 +12,7 @@ SAMPLES = 2048
 SAMPLES_BEFORE_ORIGIN = 300
 CODA_DECAY_SAMPLES = 30
 FREE_SURFACE = 2.0
+PULSE_LAGS = (0.1, 0.6)  # in corner periods; one pulse lasts about half a period
 RADIATION = {"P": 0.52, "S": 0.63}
 SHARE_ON_COMPONENT = {"P": {"Z": 0.9, "N": 0.3, "E": 0.3}, "S": {"Z": 0.3, "N": 0.67, "E": 0.67}}
 
@@ -32,7 +33,7 @@ def record(scenario: Scenario, sources: Sources, sites: Sites, event: int) -> Re
     frequency = np.fft.rfftfreq(SAMPLES, 1 / rate)
     distance_km = np.linalg.norm(sites.position_km - sources.position_km[event], axis=1)
     spectrum = _noise(scenario, frequency, random)
-    picks = {}
+    picks, lag = {}, np.random.default_rng([scenario.seed, 3, event]).uniform(*PULSE_LAGS)
     for phase, speed in (("P", scenario.shear_velocity_km_s * scenario.vp_vs), ("S", scenario.shear_velocity_km_s)):
         travel_s = distance_km / speed
         picks[phase] = np.round(travel_s + random.normal(0, scenario.pick_error_s, len(travel_s)), 4)
@@ -41,7 +42,7 @@ def record(scenario: Scenario, sources: Sources, sites: Sites, event: int) -> Re
         level = plateau / (1000 * distance_km) * 10 ** random.normal(sites.log_gain, scenario.radiation_scatter)
         corner_hz = sources.corner_hz[event] * MADARIAGA_K[phase] / MADARIAGA_K["P"]
         t_star = travel_s / scenario.quality + sources.t_star_s[event]
-        arrival = level[:, None] * source_spectrum(scenario, frequency, corner_hz)
+        arrival = level[:, None] * source_spectrum(scenario, frequency, corner_hz, lag)
         arrival *= _minimum_phase(path_log_amplitude(scenario, sites, frequency, t_star, random))
         arrival *= 2j * np.pi * frequency * rate * _delay(frequency, travel_s[:, None] + SAMPLES_BEFORE_ORIGIN / rate)
         arrival[travel_s * rate > 0.9 * SAMPLES - SAMPLES_BEFORE_ORIGIN] = 0  # it would wrap round
@@ -52,8 +53,8 @@ def record(scenario: Scenario, sources: Sources, sites: Sites, event: int) -> Re
     return Recording(sources.time_s[event] - SAMPLES_BEFORE_ORIGIN / rate, counts, picks)
 
 
-def source_spectrum(scenario: Scenario, frequency_hz: Array, corner_hz: float) -> np.ndarray:
-    """A causal moment rate of unit area. Subevents each have the event's stress drop, and follow closely."""
+def source_spectrum(scenario: Scenario, frequency_hz: Array, corner_hz: float, lag: float) -> np.ndarray:
+    """A causal moment rate of unit area. Subevents each have the event's stress drop, and are `lag` / fc apart."""
 
     def pulse(share: float) -> np.ndarray:
         log_corner = np.log10(corner_hz) - np.log10(share) / 3
@@ -61,7 +62,7 @@ def source_spectrum(scenario: Scenario, frequency_hz: Array, corner_hz: float) -
 
     if not scenario.second_pulse:
         return pulse(1.0)
-    return pulse(1 - scenario.second_pulse) + pulse(scenario.second_pulse) * _delay(frequency_hz, 0.6 / corner_hz)
+    return pulse(1 - scenario.second_pulse) + pulse(scenario.second_pulse) * _delay(frequency_hz, lag / corner_hz)
 
 
 def path_log_amplitude(

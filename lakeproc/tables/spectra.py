@@ -34,6 +34,7 @@ SPECTRA = Table(
         Column("window_start_s", REAL, "Start of the signal window, after the catalogue's origin time."),
         Column("window_s", REAL, "Its length."),
         Column("sample_rate_hz", REAL, "Of the record."),
+        Column("ground_motion", TEXT, "What it measured: `displacement`, `velocity` or `acceleration`."),
         Column("peak_counts", REAL, "Largest absolute raw sample in the window."),
         Column("clip_score", REAL, "Share of the window's samples that lie on a limit."),
         Column("physical", FLAG, "The response is removed, so amplitudes are in m s, not count s."),
@@ -49,10 +50,13 @@ DECOMPOSITION = Table(
     "One row: what the terms of a run have in common.",
     (
         Column("frequency_hz", CURVE, "The grid frequencies from the moment band to the top of the screened band."),
+        Column("window_s", REAL, "Harmonic mean of the records' windows; null for spectra made elsewhere."),
+        Column("ground_motion", TEXT, "What most records measured."),
         Column("outlier_misfit", REAL, "RMS residual above which a record loses weight."),
-        Column("level_scatter", REAL, "Standard deviation of a record's mean level about its event's."),
-        Column("shape_scatter", REAL, "That of a record at one frequency, once its level is taken out."),
+        Column("level_scatter", REAL, "Standard deviation of a record about its event, in the moment band."),
+        Column("shape_scatter", REAL, "That at one frequency, once the record's mean level is taken out."),
         Column("noise_covariance", CURVE, "Of those residuals between frequencies, row by row, over their variance."),
+        Column("level_covariance", CURVE, "Of those residuals with the one in the moment band, over their variance."),
     ),
 )
 
@@ -90,7 +94,7 @@ EVENT_TERMS = Table(
         Column("effective_count", REAL, "The same, allowing for their weights."),
         Column("nyquist_hz", REAL, "The highest among its records."),
         Column("log_level", REAL, "Mean of the term over the moment band."),
-        Column("level_scatter", REAL, "Between its stations, in level."),
+        Column("level_scatter", REAL, "Between its stations, in the moment band."),
         Column("shape_scatter", REAL, "Between its stations, in shape."),
         TERM,
     ),

@@ -33,7 +33,9 @@ def events(seed=0, count=500, mw_range=(1.0, 3.4), spread=0.2, slope=0.0, noise=
     terms = brune(corner_hz, gamma) + ECS + random.normal(0, noise, (count, len(FREQUENCY)))
     terms -= terms[:, LEVELLED].mean(axis=1, keepdims=True)
     variance = np.full(count, max(noise, 1e-4) ** 2)
-    return Sample(FREQUENCY, terms, FREQUENCY[LEVELLED], 1.5 * mw + 9.1, np.full(count, 3464.0), variance, np.eye(24)), corner_hz
+    return Sample(
+        FREQUENCY, terms, FREQUENCY[LEVELLED], 1.5 * mw + 9.1, np.full(count, 3464.0), variance, np.eye(24)
+    ), corner_hz
 
 
 def errors(sample, corner_hz, correction, gamma=1):
@@ -50,7 +52,9 @@ def test_tabulated_desc_reaches_the_objective_of_direct_medians_and_scipy(seed):
 
     def objective(log_stress_drops):
         pairs = zip(bins, log_stress_drops, strict=True)
-        return np.std([np.median(terms - brune(corner(moment, 10**s)), axis=0) for (terms, moment), s in pairs], axis=0).mean()
+        return np.std(
+            [np.median(terms - brune(corner(moment, 10**s)), axis=0) for (terms, moment), s in pairs], axis=0
+        ).mean()
 
     direct = differential_evolution(objective, [(-2, 2)] * len(bins), seed=0, tol=1e-3, popsize=8)
     found = desc(sample, Options(seed=seed))
@@ -79,7 +83,7 @@ def test_scaling_with_magnitude_is_kept_unless_it_is_assumed_away(name):
 def test_stated_error_is_the_spread_over_samples(name):
     levels, stated = [], []
     for seed in range(30):
-        sample, corner_hz = events(seed, count=300, mw_range=(1.0, 2.6), noise=0.06)
+        sample, _ = events(seed, count=300, mw_range=(1.0, 2.6), noise=0.06)
         found = method_named(name)(sample, Options(seed=seed))
         shift = np.outer(found.log_ecs - ECS, found.log_ecs - ECS)
         levels.append(corner_variance(FREQUENCY, np.log10([15.0]), SourceModel(), shift))
@@ -108,7 +112,10 @@ def test_joint_gradient_and_curvature_equal_finite_differences():
     gradient, information, _ = derivatives(problem, state, posterior(problem, state))
     rise = posterior(problem, ahead).log_likelihood - posterior(problem, behind).log_likelihood
     assert rise == pytest.approx(2 * gradient @ step, rel=1e-4)
-    change = derivatives(problem, ahead, posterior(problem, ahead))[0] - derivatives(problem, behind, posterior(problem, behind))[0]
+    change = (
+        derivatives(problem, ahead, posterior(problem, ahead))[0]
+        - derivatives(problem, behind, posterior(problem, behind))[0]
+    )
     np.testing.assert_allclose(change, -2 * information @ step, rtol=1e-3, atol=1e-7)
 
 
@@ -121,6 +128,8 @@ def test_too_few_bins_give_a_reason_not_a_number(name):
 def test_events_of_low_sampling_rate_do_not_shape_the_correction():
     sample, _ = events()
     sample.log_amplitude[:100, 18:] = np.nan
-    np.testing.assert_array_equal(solve(desc, sample, Options()).log_ecs, desc(sample.take(np.arange(100, 500)), Options()).log_ecs)
+    np.testing.assert_array_equal(
+        solve(desc, sample, Options()).log_ecs, desc(sample.take(np.arange(100, 500)), Options()).log_ecs
+    )
     sample.log_amplitude[:400, 20:] = np.nan
     assert np.isnan(solve(desc, sample, Options()).log_ecs).tolist() == [False] * 20 + [True] * 4

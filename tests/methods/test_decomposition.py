@@ -17,7 +17,9 @@ class Network:
         self.station = np.concatenate([random.permutation(STATIONS)[:PER_EVENT] for _ in range(EVENTS)])
         self.path = STATIONS + random.integers(PATHS, size=len(self.event))
         self.truth = random.normal(size=(EVENTS, FREQUENCIES))
-        terms = np.vstack([random.normal(size=(STATIONS, FREQUENCIES)), -0.1 * np.outer(range(PATHS), range(FREQUENCIES))])
+        terms = np.vstack(
+            [random.normal(size=(STATIONS, FREQUENCIES)), -0.1 * np.outer(range(PATHS), range(FREQUENCIES))]
+        )
         self.spectra = self.truth[self.event] + terms[self.station] + terms[self.path]
         self.spectra += random.normal(0, noise, self.spectra.shape)
 
@@ -30,7 +32,9 @@ class Network:
         size = STATIONS + PATHS
         counts = np.bincount(np.concatenate([self.station, self.path])).astype(float)
         unknowns = Unknowns(np.zeros(size, int), np.arange(size) >= STATIONS, np.zeros(size), counts)
-        terms, limit = decompose(lambda *state: add_shares([block_share(b, *state) for b in blocks]), unknowns, FREQUENCIES, threshold)
+        terms, limit = decompose(
+            lambda *state: add_shares([block_share(b, *state) for b in blocks]), unknowns, FREQUENCIES, threshold
+        )
         return terms, event_terms(self.records(), terms, limit)
 
     def error(self, found):
@@ -87,7 +91,7 @@ def test_a_record_that_ends_early_leaves_no_step():
 def test_scatter_is_that_of_the_noise():
     network = Network()
     network.spectra += np.random.default_rng(1).normal(0, 0.2, (len(network.spectra), 1))
-    level, shape, covariance = scatter_of(network.records(), network.solve(threshold=1e9)[1], STATIONS).pooled()
+    level, shape, covariance, _ = scatter_of(network.records(), network.solve(threshold=1e9)[1], STATIONS).pooled()
     assert level == pytest.approx(0.2, rel=0.08)
     assert shape == pytest.approx(0.05 * np.sqrt(1 - 1 / FREQUENCIES), rel=0.05)
     assert np.diag(covariance).mean() == pytest.approx(1)

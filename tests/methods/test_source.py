@@ -9,6 +9,7 @@ from lakeproc.methods.magnitudes.calibration import anchor_on_magnitudes, anchor
 from lakeproc.methods.neighbourhoods import neighbourhoods
 from lakeproc.methods.parameters import t_star_s
 from lakeproc.methods.source import SourceModel
+from lakeproc.methods.spectra.multitaper import Multitaper, displacement_power, smoothing_hz
 
 FREQUENCY = np.geomspace(2, 40, 36)
 
@@ -28,14 +29,18 @@ def test_energy_integral_has_its_closed_form(gamma, integral):
 def test_p_and_s_spectra_of_one_source_give_one_energy():
     medium, s_corner = (np.array(3464.0), 2700.0, np.sqrt(3)), 6.0
     of_s = source.radiated_energy_j(1e13, np.pi / 4 * s_corner**3, *medium, "S")
-    assert source.radiated_energy_j(1e13, np.pi / 4 * (s_corner * 0.32 / 0.21) ** 3, *medium, "P") == pytest.approx(of_s)
+    assert source.radiated_energy_j(1e13, np.pi / 4 * (s_corner * 0.32 / 0.21) ** 3, *medium, "P") == pytest.approx(
+        of_s
+    )
     assert of_s == pytest.approx(np.pi**2 * 1e26 * s_corner**3 / (5 * 2700 * 3464.0**5) * 1.151, rel=1e-3)
 
 
 def test_band_loss_is_found_from_the_level_alone():
     model, band, log_moment = SourceModel(), FREQUENCY[:9], np.array([11.0, 13.6, 15.0])
     loss = model.band_loss(band, source.log_corner_at_1_mpa(log_moment, 3464.0, 0.32) + np.log10(3) / 3)
-    np.testing.assert_allclose(source.band_loss_at(model, band, log_moment - loss, np.full(3, 3464.0), 3), loss, atol=1e-3)
+    np.testing.assert_allclose(
+        source.band_loss_at(model, band, log_moment - loss, np.full(3, 3464.0), 3), loss, atol=1e-3
+    )
 
 
 @pytest.mark.parametrize("model", [SourceModel(), SourceModel(gamma=2), SourceModel(falloff=2.3)])
@@ -50,11 +55,24 @@ def test_fits_equal_scipys(model):
     np.testing.assert_allclose(fit_corners(FREQUENCY, spectra, model).log_corner, expected, atol=1e-3)
 
 
+def test_the_smoothed_model_is_what_tapers_make_of_a_low_corner():
+    """A random signal with the source's velocity spectrum, against one whose displacement spectrum is flat."""
+    frequency, method = np.fft.rfftfreq(1024, 0.01), Multitaper(tuple(FREQUENCY))
+    white = np.fft.rfft(np.random.default_rng(0).normal(size=(3000, 1024))) * frequency
+    windows = [np.fft.irfft(white / (1 + (frequency / corner_hz) ** 2))[:, :100] for corner_hz in (3, 1e9)]
+    low, flat = (displacement_power(each, each, 100.0, "velocity", method)[0].mean(axis=0) for each in windows)
+    plain, smoothed = (SourceModel(smoothing_hz=width) for width in (0, smoothing_hz(1, 2, 3)))
+    corners = [10 ** fit_corners(FREQUENCY, np.log10(low / flat)[None] / 2, m).log_corner[0] for m in (plain, smoothed)]
+    assert abs(corners[1] - 3) < abs(corners[0] - 3) / 2
+
+
 def test_corner_error_allows_for_correlated_frequencies():
     covariance = 0.03**2 * np.exp(-np.abs(np.subtract.outer(range(36), range(36))) / 6)
     noise = np.random.default_rng(0).multivariate_normal(np.zeros(36), covariance, 2000)
     fits = fit_corners(FREQUENCY, SourceModel().log_shape(FREQUENCY, 1.0) + noise, SourceModel())
-    assert corner_variance(FREQUENCY, np.array([1.0]), SourceModel(), covariance)[0] == pytest.approx(fits.log_corner.var(), rel=0.1)
+    assert corner_variance(FREQUENCY, np.array([1.0]), SourceModel(), covariance)[0] == pytest.approx(
+        fits.log_corner.var(), rel=0.1
+    )
 
 
 def test_t_star_is_that_of_the_exponential():
@@ -100,5 +118,7 @@ def test_positions_hold_across_the_antimeridian():
     middle = centre(latitude, longitude)
     east, north = east_north_km(latitude, longitude, middle)
     assert np.diff(east)[0] == pytest.approx(11.12 * np.cos(np.radians(17)), rel=1e-3)
-    assert np.linalg.norm(np.diff(cartesian_km(latitude, longitude, np.zeros(2)), axis=0)) == pytest.approx(np.diff(east)[0], rel=1e-4)
+    assert np.linalg.norm(np.diff(cartesian_km(latitude, longitude, np.zeros(2)), axis=0)) == pytest.approx(
+        np.diff(east)[0], rel=1e-4
+    )
     np.testing.assert_allclose(latitude_longitude(east, north, middle), [latitude, longitude])

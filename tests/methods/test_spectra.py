@@ -64,13 +64,15 @@ def test_adaptive_weights_solve_thomsons_equation():
 def test_a_pulse_has_its_own_spectrum_in_any_window(seconds, motion, derivative):
     window = pulse(seconds, derivative)
     power, _ = displacement_power(window, window, 500.0, motion, METHOD)
-    band = (GRID >= (2 if derivative else 5)) & (GRID <= 40)
+    band = ((2 if derivative else 5) <= GRID) & (GRID <= 40)
     np.testing.assert_allclose(np.log10(power[0, band]) / 2, np.log10(2.5 / (1 + (GRID[band] / 30) ** 2)), atol=0.04)
 
 
 def test_noise_compares_with_signal_at_any_length_and_stops_below_nyquist():
     random = np.random.default_rng(3)
-    signal, noise = displacement_power(random.normal(size=(400, 200)), random.normal(size=(400, 80)), 50.0, "velocity", METHOD)
+    signal, noise = displacement_power(
+        random.normal(size=(400, 200)), random.normal(size=(400, 80)), 50.0, "velocity", METHOD
+    )
     assert np.array_equal(np.isnan(signal[0]), GRID > 22.5)
     band = (GRID > 2) & (GRID < 22)
     np.testing.assert_allclose(noise[:, band].mean(axis=0) / signal[:, band].mean(axis=0), 1, atol=0.15)
@@ -83,13 +85,25 @@ def test_clipping_is_found_with_or_without_a_flat_top():
     hard = np.clip(sound, -6e5, 6e5)
     soft = 1e5 * np.tanh(sound / 1e5) + random.normal(0, 300, 100)
     swell = 1e6 * np.sin(2 * np.pi * 0.6 * time)
-    assert (clip_scores(np.array([sound, hard, soft, swell, 0 * time])) > 0).tolist() == [False, True, True, False, False]
+    assert (clip_scores(np.array([sound, hard, soft, swell, 0 * time])) > 0).tolist() == [
+        False,
+        True,
+        True,
+        False,
+        False,
+    ]
     assert (clip_scores(random.normal(size=(2000, 100)) * np.exp(-3 * time)) > 0).mean() < 0.002
 
 
 def test_snr_rules_count_only_the_frequencies_that_exist():
     snr = np.array([[4] * 10, [4] * 8 + [2.5, 1], [4] * 8 + [1, 1], [4] * 7 + [2.5] * 3, [4] * 5 + [np.nan] * 5])
-    assert passes_snr(np.log10(snr), np.zeros(snr.shape), [(2, 0.9), (3, 0.75)]).tolist() == [True, True, False, False, True]
+    assert passes_snr(np.log10(snr), np.zeros(snr.shape), [(2, 0.9), (3, 0.75)]).tolist() == [
+        True,
+        True,
+        False,
+        False,
+        True,
+    ]
     assert passes_snr(np.zeros((1, 5)), np.full((1, 5), np.nan), [(2, 0.9)]).all()
 
 

@@ -45,7 +45,9 @@ class Folder:
     def beside_truth(self, select, where="resolved", run=None):
         joined = "FROM source_parameters AS found JOIN read_csv($truth) AS truth USING (event_id)"
         error = "log10(found.stress_drop_mpa / truth.stress_drop_mpa)"
-        return self.value(f"SELECT {select.replace('ERROR', error)} {joined} WHERE {where}", run, truth=str(self.path / "truth.csv"))
+        return self.value(
+            f"SELECT {select.replace('ERROR', error)} {joined} WHERE {where}", run, truth=str(self.path / "truth.csv")
+        )
 
     def read(self, name):
         with (self.path / name).open(newline="") as file:

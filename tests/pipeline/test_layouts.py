@@ -1,6 +1,5 @@
 """One catalogue, kept in different ways."""
 
-
 import threading
 from collections import Counter
 from dataclasses import replace
@@ -23,13 +22,18 @@ from lakeproc.settings.load import load_settings
 from lakeproc.synthetic.catalogue import Cluster, Scenario
 from lakeproc.synthetic.files import write_study
 
-SCENARIO = Scenario(events=170, stations=5, stress_drop_mpa=0.5, days=9, clusters=(Cluster(0, 0, 6, 0.005),), b_value=0.5)
+SCENARIO = Scenario(
+    events=170, stations=5, stress_drop_mpa=0.5, days=9, clusters=(Cluster(0, 0, 6, 0.005),), b_value=0.5
+)
 COMPARED = ("mw", "corner_hz", "stress_drop_mpa", "stress_drop_high_mpa")
 
 
 @pytest.fixture(scope="module")
 def kept(tmp_path_factory, at):
-    return {layout: at(write_study(tmp_path_factory.mktemp(layout), SCENARIO, layout).parent) for layout in ("mseed", "sac", "sds")}
+    return {
+        layout: at(write_study(tmp_path_factory.mktemp(layout), SCENARIO, layout).parent)
+        for layout in ("mseed", "sac", "sds")
+    }
 
 
 @pytest.fixture(scope="module")
@@ -43,7 +47,9 @@ def assert_same(found, expected, rtol=1e-6):
     assert found.keys() == expected.keys()
     assert len(found) > 150
     for name in COMPARED:
-        np.testing.assert_allclose([found[key][name] for key in found], [expected[key][name] for key in found], rtol=rtol)
+        np.testing.assert_allclose(
+            [found[key][name] for key in found], [expected[key][name] for key in found], rtol=rtol
+        )
 
 
 def variant(folder, name, inputs):
@@ -69,21 +75,32 @@ def test_sac_headers_alone_are_enough(kept, expected):
 
 
 def test_quakeml_holds_events_and_picks(kept, expected):
-    folder, events = variant(kept["mseed"], "quakeml", 'events = "events.xml"\nwaveforms = "waveforms/{event_id}.mseed"'), {}
+    folder, events = (
+        variant(kept["mseed"], "quakeml", 'events = "events.xml"\nwaveforms = "waveforms/{event_id}.mseed"'),
+        {},
+    )
     for row in folder.read("events.csv"):
-        origin = quakeml.Origin(time=row["time"], latitude=row["latitude"], longitude=row["longitude"], depth=1000 * float(row["depth_km"]))
+        origin = quakeml.Origin(
+            time=row["time"], latitude=row["latitude"], longitude=row["longitude"], depth=1000 * float(row["depth_km"])
+        )
         magnitudes = [quakeml.Magnitude(mag=row["magnitude"], magnitude_type="ML")]
-        events[row["event_id"]] = quakeml.Event(resource_id=f"smi:net/{row['event_id']}", origins=[origin], magnitudes=magnitudes)
+        events[row["event_id"]] = quakeml.Event(
+            resource_id=f"smi:net/{row['event_id']}", origins=[origin], magnitudes=magnitudes
+        )
     for row in folder.read("picks.csv"):
         stream = quakeml.WaveformStreamID(row["network"], row["station"])
-        events[row["event_id"]].picks.append(quakeml.Pick(time=row["time"], phase_hint=row["phase"], waveform_id=stream))
+        events[row["event_id"]].picks.append(
+            quakeml.Pick(time=row["time"], phase_hint=row["phase"], waveform_id=stream)
+        )
     obspy.Catalog(list(events.values())).write(str(folder.path / "events.xml"), "QUAKEML")
     folder.run()
     assert_same(folder.results(), expected)
 
 
 def test_any_folder_of_files_is_indexed_once(kept, expected):
-    folder = variant(kept["mseed"], "indexed", 'events = "events.csv"\npicks = "picks.csv"\nwaveforms = "waveforms/*.mseed"')
+    folder = variant(
+        kept["mseed"], "indexed", 'events = "events.csv"\npicks = "picks.csv"\nwaveforms = "waveforms/*.mseed"'
+    )
     folder.run()
     assert_same(folder.results(), expected)
     assert "archive" in folder.run({"spectra.window_s": 0.9}).reused_stages
@@ -105,8 +122,12 @@ def test_an_fdsn_service_gives_the_same(kept, expected):
 
     class Dataselect(BaseHTTPRequestHandler):
         def do_POST(self):
-            start = obspy.UTCDateTime(self.rfile.read(int(self.headers["Content-Length"])).split()[-2].decode()).timestamp
-            content = (kept["mseed"].path / f"waveforms/{files[min(files, key=lambda time: abs(time - start))]}.mseed").read_bytes()
+            start = obspy.UTCDateTime(
+                self.rfile.read(int(self.headers["Content-Length"])).split()[-2].decode()
+            ).timestamp
+            content = (
+                kept["mseed"].path / f"waveforms/{files[min(files, key=lambda time: abs(time - start))]}.mseed"
+            ).read_bytes()
             self.send_response(200)
             self.send_header("Content-Length", str(len(content)))
             self.end_headers()
@@ -117,7 +138,9 @@ def test_an_fdsn_service_gives_the_same(kept, expected):
 
     with HTTPServer(("127.0.0.1", 0), Dataselect) as server:
         threading.Thread(target=server.serve_forever, daemon=True).start()
-        inputs = f'events = "events.csv"\npicks = "picks.csv"\nwaveforms = "http://127.0.0.1:{server.server_port}/fdsnws"'
+        inputs = (
+            f'events = "events.csv"\npicks = "picks.csv"\nwaveforms = "http://127.0.0.1:{server.server_port}/fdsnws"'
+        )
         folder = variant(kept["mseed"], "fdsn", inputs)
         folder.run()
         server.shutdown()
@@ -142,7 +165,10 @@ def test_spectra_from_elsewhere_are_an_entry_point(kept, expected):
 
 def test_local_time_stops_with_the_offset_until_the_zone_is_given(kept, expected):
     folder = variant(kept["sac"], "local", 'events = "local.csv"\nwaveforms = "waveforms/{event_id}/*"')
-    shifted = [row | {"time": datetime.fromisoformat(row["time"][:-1]) + timedelta(hours=8)} for row in folder.read("events.csv")]
+    shifted = [
+        row | {"time": datetime.fromisoformat(row["time"][:-1]) + timedelta(hours=8)}
+        for row in folder.read("events.csv")
+    ]
     folder.write("local.csv", shifted)
     with pytest.raises(InputError, match=r'8 hours ahead of their waveforms.*time_zone = "\+08:00"'):
         folder.run()
@@ -150,11 +176,21 @@ def test_local_time_stops_with_the_offset_until_the_zone_is_given(kept, expected
     folder.run({"inputs.events.time_zone": "Asia/Shanghai"})
     assert_same(folder.results(), expected)
     with pytest.raises(InputError, match=r"5\.5 hours behind the picks.*-05:30"):
-        kept["sds"].run({"inputs.picks": "picks.csv", "inputs.events": str(folder.path / "local.csv"), "inputs.events.time_zone": "+13:30"})
+        kept["sds"].run(
+            {
+                "inputs.picks": "picks.csv",
+                "inputs.events": str(folder.path / "local.csv"),
+                "inputs.events.time_zone": "+13:30",
+            }
+        )
 
 
 def test_contradictory_coordinates_are_named_and_stop_only_what_needs_distances(kept, expected):
-    folder = variant(kept["mseed"], "west", 'events = "west.csv"\npicks = "picks.csv"\nstations = "stations.csv"\nwaveforms = "waveforms/{event_id}.mseed"')
+    folder = variant(
+        kept["mseed"],
+        "west",
+        'events = "west.csv"\npicks = "picks.csv"\nstations = "stations.csv"\nwaveforms = "waveforms/{event_id}.mseed"',
+    )
     folder.write("west.csv", [row | {"longitude": float(row["longitude"]) + 200} for row in folder.read("events.csv")])
     (warning,) = folder.run().warnings[:1]
     assert "longitude 79." in warning
@@ -165,7 +201,9 @@ def test_contradictory_coordinates_are_named_and_stop_only_what_needs_distances(
 
 
 def test_one_event_is_too_few_for_a_correction_and_the_run_says_so(kept):
-    folder = variant(kept["mseed"], "one", 'events = "one.csv"\npicks = "picks.csv"\nwaveforms = "waveforms/{event_id}.mseed"')
+    folder = variant(
+        kept["mseed"], "one", 'events = "one.csv"\npicks = "picks.csv"\nwaveforms = "waveforms/{event_id}.mseed"'
+    )
     folder.write("one.csv", [max(folder.read("events.csv"), key=lambda row: float(row["magnitude"]))])
     summary = folder.run()
     assert summary.event_rejections == {"no correction spectrum": 1}

@@ -42,30 +42,46 @@ def test_responses_give_physical_spectra_and_anchor_the_moments(study, copy):
     change = obspy.UTCDateTime(copy.read("events.csv")[350]["time"]) - 60
 
     def channel(place, gain, **dates):
-        response = Response.from_paz([], [], gain * study.scenario.counts_per_m_s / 1e9, input_units="M/S", output_units="COUNTS")
+        response = Response.from_paz(
+            [], [], gain * study.scenario.counts_per_m_s / 1e9, input_units="M/S", output_units="COUNTS"
+        )
         response.response_stages[0].input_units = response.instrument_sensitivity.input_units = "nm/s"
         return Channel("HHZ", "", *place, 0, response=response, **dates)
 
     stations = []
     for row in copy.read("stations.csv"):
         place = float(row["latitude"]), float(row["longitude"]), 0
-        epochs = [channel(place, 1, end_date=change), channel(place, 2 if row["station"] == "S001" else 1, start_date=change)]
+        epochs = [
+            channel(place, 1, end_date=change),
+            channel(place, 2 if row["station"] == "S001" else 1, start_date=change),
+        ]
         stations.append(Station(row["station"], *place, channels=epochs))
     Inventory([Network("SY", stations)]).write(str(copy.path / "stations.xml"), "STATIONXML")
     without_magnitudes(copy)
     copy.run({"inputs.stations": "stations.xml"})
     assert copy.value("SELECT moment_anchor FROM calibration") == "response"
     assert abs(copy.beside_truth(MW_ERROR)) < 0.1
-    ratio = "SELECT list(DISTINCT round(10 ^ (old.log_signal[30] - new.log_signal[30]) / 1e10, 3)) FROM all_spectra old JOIN spectra new USING (event_id, record) WHERE old.run = 'run-1' AND new.station = 'S001' AND new.time "
+    ratio = """
+        SELECT list(DISTINCT round(10 ^ (old.log_signal[30] - new.log_signal[30]) / 1e10, 3))
+        FROM all_spectra AS old JOIN spectra AS new USING (event_id, record)
+        WHERE old.run = 'run-1' AND new.station = 'S001' AND new.time """
     assert (copy.value(ratio + f"< '{change}'"), copy.value(ratio + f"> '{change}'")) == ([1], [2])
 
 
 def test_parts_that_share_no_station_are_calibrated_apart(study, copy):
     """Every instrument changes at one time, so the halves of the catalogue share no station term."""
     middle = copy.read("events.csv")[350]["time"]
-    summary = copy.run({"decomposition.instrument_changes": {row["station"]: [middle] for row in copy.read("stations.csv")}})
+    summary = copy.run(
+        {"decomposition.instrument_changes": {row["station"]: [middle] for row in copy.read("stations.csv")}}
+    )
     assert any("2 parts" in note for note in summary.warnings)
     assert copy.value("SELECT count(*) FROM station_terms") == 2 * study.scenario.stations
     assert copy.value("SELECT count(*) FROM calibration") == 2
-    assert copy.value("SELECT max(n) FROM (SELECT count(DISTINCT part) n FROM subset_members JOIN moments USING (event_id) GROUP BY subset_id)") == 1
+    assert (
+        copy.value(
+            "SELECT max(n) FROM (SELECT count(DISTINCT part) n FROM subset_members JOIN moments USING (event_id) "
+            "GROUP BY subset_id)"
+        )
+        == 1
+    )
     assert abs(copy.beside_truth(MW_ERROR)) < 0.04

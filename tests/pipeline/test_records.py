@@ -15,22 +15,35 @@ from lakeproc.tables.columns import curves
 from lakeproc.tables.inputs import EVENTS, PICKS
 
 ORIGIN_S = 1_700_000_000.0
-EVENT = EVENTS.from_columns(event_id=["000123"], time=[round(ORIGIN_S * 1e6)], latitude=[0.0], longitude=[0.0], depth_km=[-0.5])
+EVENT = EVENTS.from_columns(
+    event_id=["000123"], time=[round(ORIGIN_S * 1e6)], latitude=[0.0], longitude=[0.0], depth_km=[-0.5]
+)
 
 
 def trace(channel="HHZ", location="", rate=100.0, start=-5.0, end=15.0, arrival=2.0, header=None):
     time = np.arange(round(-5 * rate), round(15 * rate)) / rate
-    samples = np.random.default_rng(0).normal(0, 10, len(time)) * (1 + 500 * (time >= arrival) * np.exp(-3 * np.abs(time - arrival)))
+    samples = np.random.default_rng(0).normal(0, 10, len(time)) * (
+        1 + 500 * (time >= arrival) * np.exp(-3 * np.abs(time - arrival))
+    )
     whole = Trace("NA", "1E3", location, channel, ORIGIN_S - 5, rate, samples.round(), header)
     return whole.part(round((start + 5) * rate), round((end + 5) * rate))
 
 
 def measured(traces, picks=(("P", 2.0), ("S", 3.5)), network="NA", positions=None, **settings):
     rows = [
-        {"event_id": "000123", "network": network, "station": "1E3", "phase": phase, "time": round((ORIGIN_S + s) * 1e6), "travel_time_s": s}
+        {
+            "event_id": "000123",
+            "network": network,
+            "station": "1E3",
+            "phase": phase,
+            "time": round((ORIGIN_S + s) * 1e6),
+            "travel_time_s": s,
+        }
         for phase, s in picks or ()
     ]
-    batch = Batch(EVENT, None if picks is None else PICKS.from_rows(rows), lambda: [SpanRecords(join_traces(traces), [])])
+    batch = Batch(
+        EVENT, None if picks is None else PICKS.from_rows(rows), lambda: [SpanRecords(join_traces(traces), [])]
+    )
     return measure(batch, Recipe(SpectraSettings(**settings), None, positions or {}, False))
 
 
@@ -48,7 +61,9 @@ def with_samples(change):
 
 
 def put(value, start, end):
-    return lambda samples: np.where((np.arange(len(samples)) - 500 >= 100 * start) & (np.arange(len(samples)) - 500 < 100 * end), value, samples)
+    return lambda samples: np.where(
+        (np.arange(len(samples)) - 500 >= 100 * start) & (np.arange(len(samples)) - 500 < 100 * end), value, samples
+    )
 
 
 @pytest.mark.parametrize(
@@ -60,7 +75,10 @@ def put(value, start, end):
         ([trace(end=1.2), trace(start=1.3)], "gap or overlap in the window"),
         ([with_samples(put(np.nan, 2.5, 2.52))], "gap or overlap in the window"),
         ([with_samples(put(-(2**31), 2.5, 2.52))], "gap or overlap in the window"),
-        ([with_samples(lambda samples: np.ma.masked_equal(put(0.5, 2.5, 2.6)(samples), 0.5))], "gap or overlap in the window"),
+        (
+            [with_samples(lambda samples: np.ma.masked_equal(put(0.5, 2.5, 2.6)(samples), 0.5))],
+            "gap or overlap in the window",
+        ),
         ([trace(), trace(start=2.5, arrival=2.6)], "gap or overlap in the window"),
         ([with_samples(put(7, -5, 15))], "dead channel"),
         ([trace("HHE")], "a component is missing"),
@@ -84,7 +102,9 @@ def test_a_bad_window_is_rejected_with_its_reason(traces, reason):
     ],
 )
 def test_splits_and_gaps_elsewhere_change_nothing(traces):
-    np.testing.assert_array_equal(curves(measured(traces).spectra, "log_signal"), curves(measured([trace()]).spectra, "log_signal"))
+    np.testing.assert_array_equal(
+        curves(measured(traces).spectra, "log_signal"), curves(measured([trace()]).spectra, "log_signal")
+    )
 
 
 @pytest.mark.parametrize(
@@ -119,12 +139,16 @@ def test_s_sums_the_power_of_the_horizontals_and_takes_its_noise_before_p():
     for codes, settings, count in (("Z12", {}, 2), ("ZNE", {"components": "all"}, 3)):
         summed = measured([trace(f"HH{code}") for code in codes], phase="S", **settings).spectra
         assert summed["record"].to_pylist() == ["NA.1E3..HH?"]
-        np.testing.assert_allclose(curves(summed, "log_signal"), curves(one, "log_signal") + np.log10(count) / 2, atol=1e-5)
+        np.testing.assert_allclose(
+            curves(summed, "log_signal"), curves(one, "log_signal") + np.log10(count) / 2, atol=1e-5
+        )
     assert np.nanmedian(curves(one, "log_signal") - curves(one, "log_noise")) > 0.3
 
 
 def test_accelerometers_are_integrated_once_more():
-    velocity, acceleration = (curves(measured([trace(channel)]).spectra, "log_signal")[0, 50] for channel in ("HHZ", "HNZ"))
+    velocity, acceleration = (
+        curves(measured([trace(channel)]).spectra, "log_signal")[0, 50] for channel in ("HHZ", "HNZ")
+    )
     assert velocity - acceleration == pytest.approx(np.log10(2 * np.pi * np.geomspace(0.5, 100, 64)[50]), abs=0.01)
 
 
@@ -145,9 +169,20 @@ def test_clipping_is_scored_on_raw_counts_and_screened_later():
 
 
 def test_a_header_pick_is_measured_from_the_headers_own_origin():
-    found = measured([trace("HHE", header=SacHeader(ORIGIN_S + 0.4, None, ORIGIN_S + 3.5)), trace(header=SacHeader(ORIGIN_S + 0.4, ORIGIN_S + 2))], None)
-    assert found.spectra.select(["travel_time_s", "window_start_s"]).to_pylist() == [{"travel_time_s": 1.6, "window_start_s": 1.9}]
-    assert sorted(zip(found.picks["phase"].to_pylist(), found.picks["source"].to_pylist(), strict=True)) == [("P", "header"), ("S", "header")]
+    found = measured(
+        [
+            trace("HHE", header=SacHeader(ORIGIN_S + 0.4, None, ORIGIN_S + 3.5)),
+            trace(header=SacHeader(ORIGIN_S + 0.4, ORIGIN_S + 2)),
+        ],
+        None,
+    )
+    assert found.spectra.select(["travel_time_s", "window_start_s"]).to_pylist() == [
+        {"travel_time_s": 1.6, "window_start_s": 1.9}
+    ]
+    assert sorted(zip(found.picks["phase"].to_pylist(), found.picks["source"].to_pylist(), strict=True)) == [
+        ("P", "header"),
+        ("S", "header"),
+    ]
 
 
 def test_picks_match_without_a_network_but_not_with_another():

@@ -13,7 +13,10 @@ def test_the_simulated_sources_come_back(study, at):
     assert abs(folder.beside_truth("median(found.mw - truth.mw)", "true")) < 0.03
     assert folder.beside_truth("corr(ln(found.corner_hz), ln(truth.corner_hz))") > 0.97
     assert abs(folder.beside_truth("median(ERROR)")) < 0.15
-    assert folder.beside_truth("avg((truth.stress_drop_mpa BETWEEN stress_drop_low_mpa AND stress_drop_high_mpa)::INT)") > 0.8
+    assert (
+        folder.beside_truth("avg((truth.stress_drop_mpa BETWEEN stress_drop_low_mpa AND stress_drop_high_mpa)::INT)")
+        > 0.8
+    )
 
 
 def test_columns_agree_with_each_other(study, at):
@@ -24,14 +27,18 @@ def test_columns_agree_with_each_other(study, at):
         assert row["stress_drop_low_mpa"] < row["stress_drop_mpa"] < row["stress_drop_high_mpa"]
         assert row["resolved"] == (2 <= row["corner_hz"] <= 32)
     # For a Brune source with Madariaga's k, apparent stress is π² 0.21³ (16/7) / 5 × 1.15 = 0.048 of the stress drop.
-    assert at(study.folder).value("SELECT median(apparent_stress_mpa / stress_drop_mpa) FROM source_parameters") == pytest.approx(0.048, rel=0.05)
+    assert at(study.folder).value(
+        "SELECT median(apparent_stress_mpa / stress_drop_mpa) FROM source_parameters"
+    ) == pytest.approx(0.048, rel=0.05)
 
 
 def test_every_event_and_record_is_accounted_for(study, at):
     folder = at(study.folder)
     assert folder.accounts_for(row["event_id"] for row in folder.read("events.csv"))
     used = folder.value("SELECT sum(station_count)::INT FROM event_terms")
-    assert used + folder.value("SELECT count(record) FROM rejections") == study.scenario.events * study.scenario.stations
+    assert (
+        used + folder.value("SELECT count(record) FROM rejections") == study.scenario.events * study.scenario.stations
+    )
 
 
 def test_one_worker_and_two_give_the_same_numbers(study, tmp_path):
@@ -53,12 +60,17 @@ def test_a_second_run_reads_no_samples_and_other_corrections_reuse_the_decomposi
     summary = copy.run({"correction.method": "joint"}, name="it's joint")
     assert summary.reused_stages == ("ingest", "spectra", "decompose", "moments", "subsets")
     assert abs(copy.beside_truth("median(ERROR)")) < 0.08
-    assert copy.value("SELECT count(DISTINCT stress_drop_mpa) FROM all_source_parameters WHERE event_id = 'ev00001'") == 2
+    assert (
+        copy.value("SELECT count(DISTINCT stress_drop_mpa) FROM all_source_parameters WHERE event_id = 'ev00001'") == 2
+    )
     assert "spectra" in copy.run({"screening.band_hz": [3, 30], "screening.snr": [[4, 1]]}).reused_stages
 
 
 def test_a_corrupt_file_costs_only_its_own_records(copy):
-    waveforms, spectra = copy.path / "waveforms", "SELECT event_id, record, log_signal::VARCHAR FROM spectra WHERE event_id > 'ev00004' ORDER BY ALL"
+    waveforms, spectra = (
+        copy.path / "waveforms",
+        "SELECT event_id, record, log_signal::VARCHAR FROM spectra WHERE event_id > 'ev00004' ORDER BY ALL",
+    )
     before = copy.rows(spectra)
     (waveforms / "ev00001.mseed").write_bytes(b"")
     (waveforms / "ev00002.mseed").write_text("<html>not found</html>")
@@ -69,7 +81,9 @@ def test_a_corrupt_file_costs_only_its_own_records(copy):
     assert summary.record_rejections["unreadable file"] == 2
     assert copy.value("SELECT count(*) FROM spectra WHERE event_id = 'ev00003'") == 7
     assert copy.value("SELECT reason FROM rejections WHERE event_id = 'ev00004'") == "no waveforms"
-    assert "unreadable file (1)" in copy.value("SELECT detail FROM rejections WHERE event_id = 'ev00002' AND record IS NULL")
+    assert "unreadable file (1)" in copy.value(
+        "SELECT detail FROM rejections WHERE event_id = 'ev00002' AND record IS NULL"
+    )
     assert copy.accounts_for(row["event_id"] for row in copy.read("events.csv"))
 
 
@@ -83,7 +97,10 @@ def test_a_corrupt_file_costs_only_its_own_records(copy):
         ({"inputs.picks": "gone.csv"}, "inputs.picks.*gone.csv"),
         ({"inputs.waveforms": "gone/{event_id}/*"}, "inputs.waveforms.*gone"),
         ({"source.shear_velocity_model": "gone.csv"}, "source.shear_velocity_model.*gone.csv"),
-        ({"subsets.kind": "sql", "subsets.sql": "SELECT event_id, nonsense AS cell FROM events"}, "subsets.sql.*nonsense"),
+        (
+            {"subsets.kind": "sql", "subsets.sql": "SELECT event_id, nonsense AS cell FROM events"},
+            "subsets.sql.*nonsense",
+        ),
         ({"subsets.kind": "sql", "subsets.sql": "SELECT event_id FROM events"}, "lacks cell"),
         ({"moments.anchor": "response"}, "needs responses"),
         ({"moments.magnitudes": "measured"}, "analyze local-magnitude"),
@@ -120,9 +137,17 @@ def test_a_failed_run_resumes_from_its_finished_batches(study, copy):
 
 def test_odd_ids_and_folders_stay_text(study, tmp_path, at):
     folder = at(shutil.copytree(study.folder, tmp_path / "it's [a] *study?", ignore=shutil.ignore_patterns("lake")))
-    names = {"ev00001": "smi:a/b?c=1", "ev00002": "../x", "ev00003": "=1+1", "ev00005": "<b>'; DROP", "ev00006": "000123"}
+    names = {
+        "ev00001": "smi:a/b?c=1",
+        "ev00002": "../x",
+        "ev00003": "=1+1",
+        "ev00005": "<b>'; DROP",
+        "ev00006": "000123",
+    }
     for table in ("events.csv", "picks.csv"):
-        folder.write(table, [row | {"event_id": names.get(row["event_id"], row["event_id"])} for row in folder.read(table)])
+        folder.write(
+            table, [row | {"event_id": names.get(row["event_id"], row["event_id"])} for row in folder.read(table)]
+        )
     for old, new in names.items():
         encoded = "".join(f"%{ord(letter):02X}" if letter in "/?." else letter for letter in new)
         (folder.path / f"waveforms/{old}.mseed").rename(folder.path / f"waveforms/{encoded}.mseed")

@@ -9,7 +9,12 @@ from lakeproc.synthetic.files import write_study
 
 STEP_S = 0.012
 SCENARIO = Scenario(
-    events=800, stations=8, stress_drop_mpa=0.5, days=20, clusters=(Cluster(0, 0, 7, 0.004, radius_km=2),), t_star_step_s=STEP_S
+    events=1200,
+    stations=8,
+    stress_drop_mpa=0.5,
+    days=20,
+    clusters=(Cluster(0, 0, 7, 0.004, radius_km=2),),
+    t_star_step_s=STEP_S,
 )
 MIDDLE = SCENARIO.start + timedelta(days=10)
 JOINT = {"correction.method": "joint"}
@@ -40,11 +45,19 @@ def test_a_step_in_attenuation_is_a_false_trend_until_periods_match_it(stepped):
 
 
 def test_the_pseudo_temporal_correction_adds_the_depth_bins_change(stepped):
-    cells = {"kind": "along-strike", "strike_origin": [-120.5, 36], "strike_deg": 90, "strike_cell_km": 10, "depth_edges_km": [5, 9]}
+    cells = {
+        "kind": "along-strike",
+        "strike_origin": [-120.5, 36],
+        "strike_deg": 90,
+        "strike_cell_km": 10,
+        "depth_edges_km": [5, 9],
+    }
     stepped.run(JOINT | {"subsets": cells | {"period_edges": [MIDDLE], "pseudo_temporal": True}})
     ecs = {row["subset_id"]: np.array(row["log_ecs"]) for row in stepped.rows("FROM corrections")}
     cell, depth = "depth 5 to 9 km, strike -10 to 0 km", "depth 5 to 9 km"
-    np.testing.assert_allclose(ecs[f"{cell} | period 2"], ecs[cell] + ecs[f"{depth} | period 2"] - ecs[depth], atol=1e-6)
+    np.testing.assert_allclose(
+        ecs[f"{cell} | period 2"], ecs[cell] + ecs[f"{depth} | period 2"] - ecs[depth], atol=1e-6
+    )
     assert members(stepped)[cell] == {row["event_id"] for row in stepped.rows("FROM moments WHERE longitude < -120.5")}
     assert stepped.value("SELECT max(subset_count) FROM source_parameters") == 1
     assert abs(false_step(stepped)) < 0.1
@@ -63,7 +76,11 @@ def test_depth_bins_hold_their_events_and_others_are_rejected_with_a_reason(step
 def test_polygons_equal_matplotlibs(stepped):
     arrow = [[-120.54, 35.97], [-120.5, 35.995], [-120.46, 35.97], [-120.5, 36.04]]
     stepped.run({"subsets.kind": "polygons", "subsets.polygons": [{"name": "O'Neil <arrow>", "vertices": arrow}]})
-    inside = {row["event_id"] for row in stepped.rows("FROM moments") if Path(arrow).contains_point((row["longitude"], row["latitude"]))}
+    inside = {
+        row["event_id"]
+        for row in stepped.rows("FROM moments")
+        if Path(arrow).contains_point((row["longitude"], row["latitude"]))
+    }
     assert members(stepped) == {"O'Neil <arrow>": inside}
 
 
@@ -78,8 +95,8 @@ def test_own_sql_and_random_bases(stepped):
     assert row["depth_extent_km"] == pytest.approx(np.ptp(np.percentile(depths, [10, 90])))
 
 
-def test_a_band_that_shows_no_corner_cannot_fix_the_level(stepped):
-    summary = stepped.run({"subsets.kind": "all", "correction.band_hz": [2, 5], "correction.mw_range": [1, 1.8]})
+def test_small_events_of_nearly_one_size_cannot_fix_the_level(stepped):
+    summary = stepped.run({"subsets.kind": "all", "correction.bin_width_mw": 0.03, "correction.mw_range": [1.2, 1.29]})
     assert not stepped.value("SELECT bool_or(level_constrained) FROM source_parameters")
     assert any("do not fix the level" in note for note in summary.warnings)
 
@@ -91,4 +108,6 @@ def test_shear_velocity_by_depth_or_by_nearest_node(stepped):
     assert stepped.value("SELECT max(corner_hz) FROM source_parameters") == pytest.approx(50)
     (stepped.path / "model.csv").write_text("lat,lon,depth_km,vs (m/s)\n36,-120.6,7,3000\n36,-120.4,7,3500\n")
     stepped.run({"source.shear_velocity_model": "model.csv"})
-    assert all(row["shear_velocity_km_s"] == (3 if row["longitude"] < -120.5 else 3.5) for row in stepped.results().values())
+    assert all(
+        row["shear_velocity_km_s"] == (3 if row["longitude"] < -120.5 else 3.5) for row in stepped.results().values()
+    )

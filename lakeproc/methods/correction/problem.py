@@ -31,6 +31,8 @@ class Sample:
     """Of each event's term at a typical frequency, from the scatter between its stations."""
     noise_covariance: Array
     """Between frequencies, for an event of unit `variance`."""
+    level_covariance: Array | None = None
+    """Likewise, between each frequency and the moment band's level, where that is known."""
 
     def take(self, events: Indices | Mask, frequencies: Mask | slice = slice(None)) -> "Sample":
         return replace(
@@ -41,6 +43,7 @@ class Sample:
             shear_velocity_m_s=self.shear_velocity_m_s[events],
             variance=self.variance[events],
             noise_covariance=self.noise_covariance[frequencies][:, frequencies],
+            level_covariance=None if self.level_covariance is None else self.level_covariance[frequencies],
         )
 
     @cached_property

@@ -37,11 +37,12 @@ def anchor_on_magnitudes(relative: Array, relative_variance: Array, magnitude: A
     Errors in the relative moments flatten a regression, and the anchor lies far above most events, so the slope is
     corrected for their known variance (Fuller 1987), by at most a quarter.
     """
-    weight = np.ones(len(relative))
+    weight = size = np.ones(len(relative))
     for step in range(30):
         centre, middle = np.average(relative, weights=weight), np.average(magnitude, weights=weight)
         spread = np.average((relative - centre) ** 2, weights=weight)
-        true_spread = max(spread - np.average(relative_variance, weights=weight), 0.8 * spread)
+        kept = min(np.average(size**2, weights=weight), 1)  # the weights also trim those errors
+        true_spread = max(spread - kept * np.average(relative_variance, weights=weight), 0.8 * spread)
         slope = np.average((relative - centre) * (magnitude - middle), weights=weight) / true_spread
         residual = magnitude - middle - slope * (relative - centre)
         scatter = max(robust_sigma(residual), 1e-6)

@@ -11,14 +11,15 @@ STEEP = 0.05
 NEAR = 0.02
 FLAT_SAMPLES = 3
 VISITS = 4
+TIE_COUNTS = 2000  # over a smaller range, whole counts tie at the extreme by chance
 
 
 @compiled
 def clip_scores(windows: Array) -> Array:
     """The share of each window's samples that lie on a limit: 0 for a sound record.
 
-    Hard clipping leaves a flat top with steep sides. Soft clipping, or a filter after the limit, leaves no flat
-    top, but swing after swing then turns at one height, which a decaying arrival does not do.
+    Hard clipping leaves equal extremes, or a flat top with steep sides. Soft clipping, or a filter after the
+    limit, leaves neither, but swing after swing then turns at one height, which a decaying arrival does not do.
     """
     scores = np.zeros(len(windows))
     for i in range(len(windows)):
@@ -31,10 +32,11 @@ def clip_scores(windows: Array) -> Array:
 
 @compiled
 def _on_limit(samples: Array, limit: float, span: float) -> int:
-    flat = run = near = visits = 0
+    flat = run = near = visits = ties = 0
     away = True
     for i in range(len(samples)):
         gap = (limit - samples[i]) / span
+        ties += gap == 0
         if gap <= FLAT:
             run += 1
         else:
@@ -47,4 +49,5 @@ def _on_limit(samples: Array, limit: float, span: float) -> int:
             away = False
         elif gap > 0.5:
             away = True
-    return near if visits >= VISITS else flat
+    finely_resolved = abs(span) > TIE_COUNTS or limit != np.floor(limit)
+    return max(flat, near * (visits >= VISITS), ties * (ties >= FLAT_SAMPLES and finely_resolved))

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lakeproc.methods.arrays import Array, Indices
+from lakeproc.methods.arrays import Array, Indices, Mask
 from lakeproc.methods.compiled import compiled
 
 REWEIGHTINGS = 4
@@ -30,11 +30,13 @@ class EventTerms:
     """(Σ w)² / Σ w² over the event's records."""
     level_variance: Array
     shape_variance: Array
-    """Of one record about its event: in its mean level, and at one frequency once that level is taken out."""
+    """Of one record about its event: in the moment band, and at one frequency once its level is taken out."""
     weight: Array
     residual: Array
     """One row a record; the residual is without the record's own level."""
     offset: Array
+    level_residual: Array
+    """That level, and the whole residual in the moment band."""
 
 
 @dataclass(frozen=True)
@@ -44,22 +46,20 @@ class Scatter:
     level_squares: float
     degrees: float
     products: Array
+    level_products: Array
     degrees_by_frequency: Array
     station_squares: Array
 
     def __add__(self, other: "Scatter") -> "Scatter":
         return Scatter(*(mine + theirs for mine, theirs in zip(vars(self).values(), vars(other).values(), strict=True)))
 
-    def pooled(self) -> tuple[float, float, Array]:
-        """The scatter of a record's level and of its shape, and the shape's covariance over its mean variance."""
+    def pooled(self) -> tuple[float, float, Array, Array]:
+        """The scatter of level and of shape, and the shape's relative covariance with itself and with the level."""
         counts = np.sqrt(np.maximum(self.degrees_by_frequency, 1e-9))
         covariance = self.products / np.outer(counts, counts) + LEAST_SCATTER**2 * np.eye(len(counts))
-        variance = np.average(np.diag(covariance), weights=counts)
-        return (
-            float(np.sqrt(self.level_squares / max(self.degrees, 1e-9))),
-            float(np.sqrt(variance)),
-            covariance / variance,
-        )
+        variance = float(np.average(np.diag(covariance), weights=counts))
+        level_variance = self.level_squares / max(self.degrees, 1e-9)
+        return level_variance**0.5, variance**0.5, covariance / variance, self.level_products / counts**2 / variance
 
 
 def scatter_of(records: Records, found: EventTerms, stations: int) -> Scatter:
@@ -67,15 +67,18 @@ def scatter_of(records: Records, found: EventTerms, stations: int) -> Scatter:
     degrees = found.weight**2 * np.repeat(1 - 1 / found.effective_count, counts)
     weighted = found.residual * found.weight[:, None]
     return Scatter(
-        float(np.sum((found.weight * found.offset) ** 2)),
+        float(np.sum((found.weight * found.level_residual) ** 2)),
         float(degrees.sum()),
         weighted.T @ weighted,
+        (found.weight * found.level_residual) @ weighted,
         degrees @ np.isfinite(records.log_amplitude),
         np.bincount(records.station, found.offset**2 + (found.residual**2).mean(axis=1), stations).astype(float),
     )
 
 
-def event_terms(records: Records, terms: Array, outlier_misfit: float) -> EventTerms:
+def event_terms(
+    records: Records, terms: Array, outlier_misfit: float, moment_band: Mask | slice = slice(None)
+) -> EventTerms:
     """Average each event's records after removing their station and path terms.
 
     Each record's own level (mostly radiation pattern) is taken out first, so that the event term has no step at
@@ -101,9 +104,10 @@ def event_terms(records: Records, terms: Array, outlier_misfit: float) -> EventT
     effective = total**2 / squares
     unbiased = effective / np.maximum(effective - 1, 1e-9) / squares
     shape = (residual**2).sum(axis=1) / np.maximum(present.sum(axis=1), 1)
-    level_variance = np.add.reduceat(weight**2 * offset**2, starts) * unbiased
+    level_residual = offset + residual[:, moment_band].mean(axis=1)
+    level_variance = np.add.reduceat(weight**2 * level_residual**2, starts) * unbiased
     shape_variance = np.add.reduceat(weight**2 * shape, starts) * unbiased
-    return EventTerms(mean, effective, level_variance, shape_variance, weight, residual, offset)
+    return EventTerms(mean, effective, level_variance, shape_variance, weight, residual, offset, level_residual)
 
 
 def robust_weights(records: Records, terms: Array, outlier_misfit: float) -> tuple[Array, Array]:

@@ -53,6 +53,12 @@ def slepian_tapers(length: int, time_bandwidth: float, count: int) -> tuple[Arra
     return tapers, np.minimum(autocorrelation @ kernel, 1.0)
 
 
+def smoothing_hz(window_s: float, time_bandwidth: float, count: int) -> float:
+    """Standard deviation of the kernel with which the tapers smooth a spectrum: their RMS slope over 2π."""
+    tapers, _ = slepian_tapers(256, time_bandwidth, count)
+    return float(np.sqrt((np.diff(tapers) ** 2).sum(axis=1).mean()) * 256 / (2 * np.pi * window_s))
+
+
 def taper_power(windows: Array, fft_length: int, method: Multitaper) -> Array:
     """The multitaper estimate at the FFT's frequencies; for white noise it equals the variance."""
     tapers, concentration = slepian_tapers(windows.shape[1], method.time_bandwidth, method.tapers)

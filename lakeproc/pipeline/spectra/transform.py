@@ -41,13 +41,14 @@ def spectra_rows(
     """A row for each record, and whether each has a dead channel."""
     method = multitaper(spectra)
     groups: dict[tuple[int, int, float, str], list[tuple[int, Window, Array | None]]] = defaultdict(list)
-    physical = np.zeros(len(records), bool)
+    physical, motions = np.zeros(len(records), bool), [""] * len(records)
     for row, record in enumerate(records):
         epochs = [responses.at(w.trace.channel_id, record.start_s) for w in record.windows] if responses else []
         physical[row] = known = bool(epochs) and None not in epochs
         for index, window in enumerate(record.windows):
             epoch = epochs[index] if known else None
             motion = epoch.ground_motion if epoch else spectra.ground_motion or _stated_motion(window.trace)
+            motions[row] = motion
             key = len(window.signal), len(window.noise), window.trace.sample_rate_hz, motion
             groups[key].append((row, window, epoch.amplitude if epoch else None))
 
@@ -81,6 +82,7 @@ def spectra_rows(
         window_start_s=np.round([record.start_s - record.origin_us / 1e6 for record in records], 5),
         window_s=[len(window.signal) / window.trace.sample_rate_hz for window in firsts],
         sample_rate_hz=[window.trace.sample_rate_hz for window in firsts],
+        ground_motion=motions,
         peak_counts=peak,
         clip_score=clipping,
         physical=physical,
