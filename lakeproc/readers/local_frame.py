@@ -1,4 +1,7 @@
-"""Positions in a plain file, where only their distances from each other matter, so no origin need be known."""
+"""Positions in a plain file, where only their distances from each other matter, so no origin need be known.
+
+A unit that the file leaves out is judged from the size of the numbers, and a note always says so.
+"""
 
 import numpy as np
 
@@ -7,8 +10,9 @@ from lakeproc.readers.catalogue import DEPTH_RANGE_KM
 from lakeproc.readers.tabular import Rows, Wanted
 from lakeproc.readers.tabular.wanted import stated_unit
 
-# Numbers without a unit that exceed this are taken as metres: few local frames reach that many kilometres.
-LARGEST_KM = 50
+LARGEST_KM = 50  # few local frames reach farther, and few local earthquakes lie deeper
+FLATTEST = 30  # a cloud's width over its height
+VERTICALS = ("depth_km", "elevation_km", "z_km")
 
 
 def local_columns(prefixes: tuple[str, ...] = ()) -> tuple[Wanted, Wanted]:
@@ -22,47 +26,42 @@ def local_columns(prefixes: tuple[str, ...] = ()) -> tuple[Wanted, Wanted]:
     return column("x", "east"), column("y", "north")
 
 
-def horizontal_km(rows: Rows, setting: str, notes: list[str]) -> tuple[Array, Array]:
-    """x and y; NaN without them. A unit that the file leaves out is judged from their size, with a note."""
-    unstated: list[str] = [name for name in ("x_km", "y_km") if name in rows.assumed_units]
-    unit = _judged_unit(rows, unstated, _largest(rows, [*unstated, "z_km"]) > LARGEST_KM, setting, notes)
-    x_km, y_km = (rows.numbers(name) / (unit if name in unstated else 1) for name in ("x_km", "y_km"))
-    return x_km, y_km
-
-
-def depth_km(rows: Rows, up: bool, setting: str, notes: list[str]) -> Array:
-    """From a depth, an elevation or z, whichever the file has; NaN without any."""
-    name = next((name for name in ("depth_km", "elevation_km", "z_km") if name in rows), "depth_km")
-    values = rows.numbers(name) * (-1 if up or name == "elevation_km" else 1)
-    if name not in rows.assumed_units:
-        return values
-    if name == "depth_km" and "latitude" in rows:
-        if _largest(rows, [name]) <= DEPTH_RANGE_KM[1]:  # the custom of catalogues in degrees
-            return values
-        return values / _judged_unit(rows, [name], True, setting, notes)
-    metres = _largest(rows, [name]) > LARGEST_KM
-    if name == "z_km" and "x_km" in rows:  # it goes with x
-        x_unstated = "x_km" in rows.assumed_units
-        metres = _largest(rows, ["x_km", "y_km", name]) > LARGEST_KM if x_unstated else metres or _x_in_metres(rows)
-    return values / _judged_unit(rows, [name], metres, setting, notes)
-
-
-def _x_in_metres(rows: Rows) -> bool:
-    return stated_unit(local_columns()[0], rows.headings["x_km"]) == "m"
-
-
-def _largest(rows: Rows, names: list[str]) -> float:
-    unstated = (np.nan_to_num(rows.numbers(name)) for name in names if name in rows.assumed_units)
-    return max((float(np.abs(values).max(initial=0)) for values in unstated), default=0.0)
-
-
-def _judged_unit(rows: Rows, names: list[str], metres: bool, setting: str, notes: list[str]) -> int:
-    """How many of the unit make a kilometre."""
-    if names:
-        listed = " and ".join(rows.headings[name] for name in names)
-        other = ", ".join(f'{name.removesuffix("_km")} = "{"km" if metres else "m"}"' for name in names)
+def positions_km(rows: Rows, up: bool, setting: str, notes: list[str]) -> tuple[Array, Array, Array]:
+    """x, y and depth, each NaN where the file lacks it. With `up`, a depth or z grows upwards."""
+    vertical = next((name for name in VERTICALS if name in rows), VERTICALS[0])
+    names, in_metres = ("x_km", "y_km", vertical), _in_metres(rows, vertical)
+    judged = {name: metres for name, metres in zip(names, in_metres, strict=True) if name in rows.assumed_units}
+    if judged and ("x_km" in rows or any(judged.values())):  # beside degrees, kilometres are the custom
+        units = {name: "m" if metres else "km" for name, metres in judged.items()}
+        taken = ", ".join(f"{rows.headings[name]} in {unit}" for name, unit in units.items())
+        example = ", ".join(f'{name.removesuffix("_km")} = "{unit}"' for name, unit in units.items())
         notes.append(
-            f"{setting}: no unit is stated for {listed}; by their size the values are taken as "
-            f"{'metres' if metres else 'kilometres'}, or else set {setting}.units = {{{other}}}"
+            f"{setting}: no unit is stated, and sizes suggest {taken}; settle it as {setting}.units = {{{example}}}"
         )
-    return 1000 if metres else 1
+    x_km, y_km, vertical_km = (rows.numbers(name) / (1000 if judged.get(name) else 1) for name in names)
+    return x_km, y_km, -vertical_km if up or vertical == "elevation_km" else vertical_km
+
+
+def _in_metres(rows: Rows, vertical: str) -> tuple[bool, bool, bool]:
+    """Whether x, y and the vertical are in metres."""
+    size = {name: np.abs(np.nan_to_num(rows.numbers(name))).max(initial=0) for name in ("x_km", "y_km", vertical)}
+    if "x_km" not in rows:
+        return False, False, size[vertical] > (DEPTH_RANGE_KM[1] if vertical == "depth_km" else LARGEST_KM)
+    unstated = vertical in rows.assumed_units
+    down = size[vertical] > LARGEST_KM if unstated else _stated_metres(rows, vertical)
+    if "x_km" not in rows.assumed_units:
+        across = _stated_metres(rows, "x_km")
+    else:
+        wide = max(size["x_km"], size["y_km"]) > LARGEST_KM
+        flat = max(_extent(rows, "x_km"), _extent(rows, "y_km")) > FLATTEST * _extent(rows, vertical)
+        across = down or (wide and (flat or (unstated and vertical == "z_km")))
+    return across, across, down or (across and vertical == "z_km")
+
+
+def _stated_metres(rows: Rows, name: str) -> bool:
+    return stated_unit(Wanted(name, unit="km"), rows.headings.get(name, "")) == "m"
+
+
+def _extent(rows: Rows, name: str) -> float:
+    known = rows.numbers(name)[np.isfinite(rows.numbers(name))]
+    return float(np.ptp(known)) if len(known) else 0.0

@@ -40,7 +40,8 @@ SEISMICITY = pa.schema(
 )
 USUAL = {column.name: replace(column, required=False) for column in EVENT_COLUMNS}
 ELAPSED_STEMS = ("time", "t", "elapsed", "elapsed_time", "relative_time", "time_since_start", "origin_time")
-SECONDS_IN = {"minutes": ("min", 60), "hours": ("h", 3600), "days": ("d", 86_400), "years": ("yr", 31_557_600)}
+SECONDS_IN = {"minutes": 60, "hours": 3600, "days": 86_400, "years": 31_557_600}
+SPELLINGS = {"minutes": ("min",), "hours": ("h", "hr", "hrs"), "days": ("d",), "years": ("yr",)}
 OTHER_SCALES = ("local_magnitude", "mag_ml", "ml_mag", "magnitude_ml", "mlv", "mlh", "mc", "mb", "ms")
 MW_ALIASES = ("moment_magnitude", "mag_mw", "mw_mag", "magnitude_mw", "known_mw")
 MOMENT_ALIASES = ("m0", "seismic_moment", "scalar_moment")
@@ -63,24 +64,18 @@ PLACE = (
     Wanted("elevation_km", "number", ("elev", "up"), "km", "km", unless=("depth_km",)),
     Wanted("z_km", "number", ("event_z", "source_z", "z_loc"), "km", "km", unless=("depth_km", "elevation_km")),
 )
+
+
+def _elapsed_in(unit: str) -> Wanted:
+    aliases = tuple(f"{stem}_{end}" for stem in ELAPSED_STEMS for end in (unit, unit[:-1], *SPELLINGS[unit]))
+    return Wanted(unit, aliases=(*aliases, f"decimal_{unit[:-1]}"), unless=("time",))
+
+
 ELAPSED = (
     Wanted("elapsed_s", "number", (*ELAPSED_STEMS, "seconds"), "s", "s", unless=("time",)),
-    *(
-        Wanted(
-            unit,
-            aliases=(
-                *(
-                    f"{stem}_{end}"
-                    for stem in ELAPSED_STEMS
-                    for end in (unit, unit[:-1], short, f"{short}r", f"{short}rs")
-                ),
-                *(("decimal_year", "dec_year") if unit == "years" else ()),
-            ),
-            unless=("time",),
-        )
-        for unit, (short, _) in SECONDS_IN.items()
-    ),
+    *map(_elapsed_in, SECONDS_IN),
 )
+MERGED = "events listed more than once, merged"
 
 
 def read_seismicity(spec: EventsInput, setting: str, placed: bool, timed: bool) -> tuple[pa.Table, list[str]]:
@@ -152,7 +147,7 @@ def _rows(content: bytes, url: str, spec: TableInput, setting: str, timed: bool,
 def _times(rows: Rows, setting: str, timed: bool, notes: list[str]) -> dict[str, Array | pa.Array]:
     if "time" in rows:
         return {"time": rows.table["time"], "time_s": _seconds(rows.table["time"])}
-    for unit, (_, seconds) in SECONDS_IN.items():
+    for unit, seconds in SECONDS_IN.items():
         if unit in rows:
             return {"time_s": rows.numbers(unit) * seconds}
     elapsed = rows.numbers("elapsed_s")
@@ -163,7 +158,7 @@ def _times(rows: Rows, setting: str, timed: bool, notes: list[str]) -> dict[str,
         unit = "years" if ((stated > DECIMAL_YEARS[0]) & (stated < DECIMAL_YEARS[1])).all() else "seconds"
         fix = f'{setting}.columns = {{days = "{heading}"}}, or hours, minutes, years or elapsed_s'
         notes.append(f"{setting}: {heading} states no unit and is taken as {unit}; or else set {fix}")
-        elapsed = elapsed * (SECONDS_IN[unit][1] if unit in SECONDS_IN else 1)
+        elapsed = elapsed * SECONDS_IN.get(unit, 1)
     return {"time_s": elapsed}
 
 
@@ -184,9 +179,8 @@ def _sizes(rows: Rows, setting: str, notes: list[str]) -> dict[str, Array | pa.A
 def _places(rows: Rows, spec: TableInput, setting: str, placed: bool, notes: list[str]) -> dict[str, Array | pa.Array]:
     if placed and not ({"latitude", "longitude"} <= rows.headings.keys() or {"x_km", "y_km"} <= rows.headings.keys()):
         raise rows.files[0].place.error(f"needs latitude and longitude, or x and y; name them in {setting}.columns")
-    x_km, y_km = local_frame.horizontal_km(rows, setting, notes)
-    depth_km = local_frame.depth_km(rows, spec.vertical_positive == "up", setting, notes)
-    if not rows.headings.keys() & {"depth_km", "elevation_km", "z_km"}:
+    x_km, y_km, depth_km = local_frame.positions_km(rows, spec.vertical_positive == "up", setting, notes)
+    if not rows.headings.keys() & set(local_frame.VERTICALS):
         notes.append(f"{setting}: no column of depths was found, so the events are taken to lie on a level plane")
         depth_km = np.zeros(len(depth_km))
     degrees = {name: rows.numbers(name) for name in ("latitude", "longitude")}
@@ -205,7 +199,7 @@ def _without_repeats(events: pa.Table, setting: str, notes: list[str]) -> pa.Tab
     merged = events["event_id"].filter(~keep).unique().to_pylist()
     uses = distinct.group_by(["event_id", "cluster"], use_threads=False).aggregate([([], "count_all")])
     conflicting = uses.filter(pc.greater(uses["count_all"], 1))["event_id"].to_pylist()
-    notes += counted(setting, "events listed more than once, merged", len(merged), merged)
+    notes += counted(setting, MERGED, len(merged), merged)
     notes += counted(setting, "ids on rows that differ, each counted as an event", len(conflicting), conflicting)
     return events.filter(keep)
 

@@ -173,6 +173,6 @@ def _table_phases(rows: Rows, setting: str, notes: list[str]) -> pa.Table:
     if "latitude" in rows:
         position_km = cartesian_km(rows.numbers("latitude"), rows.numbers("longitude"), level).T
     else:
-        position_km = np.array([*local_frame.horizontal_km(rows, setting, notes), level])
+        position_km = np.array([*local_frame.positions_km(rows, False, setting, notes)[:2], level])
     axes = dict(zip(("x_km", "y_km", "z_km"), position_km, strict=True))
     return pa.table(_who(rows, setting, notes) | {"phase": rows.text("phase")} | axes)

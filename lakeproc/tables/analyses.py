@@ -270,7 +270,7 @@ RATIO_CORNERS = Table(
     (
         EVENT_ID,
         Column("mw", REAL, "Its moment magnitude, or a plain file's magnitude."),
-        Column("corner_hz", REAL, "Median over its resolved pairs."),
+        Column("corner_hz", REAL, "Median over its pairs, most of which are resolved."),
         Column("corner_scatter", REAL, "Of log corner between them; null for a single pair."),
         Column("pair_count", COUNT, "Those pairs."),
         Column("stress_drop_mpa", REAL, "From that corner and the run's moment."),

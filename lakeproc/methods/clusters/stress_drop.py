@@ -12,7 +12,7 @@ from lakeproc.methods.source import PA_PER_MPA
 LEAST_EVENTS = 4
 COLLOCATED_EVENTS = 5
 LINE_LIKE = 0.01  # width over length; rounded coordinates give even a perfect line some width
-FIT_REACH = (1.5, 5.0)  # the least and the most that the radius grows over the fit of the exponent
+LEAST_GROWTH = 1.5  # of the radius, over the fit of the exponent
 
 
 @dataclass(frozen=True)
@@ -66,12 +66,14 @@ def growth(position_m: Array, moment_nm: Array) -> Growth:
 def moment_exponent(cluster: Growth, location_error_m: float) -> float:
     """The slope of log ΣM0 against log R; NaN for a cluster that hardly grows.
 
-    Radii are sampled evenly in their log, or the many late events would decide alone. Small radii are left out:
-    location errors inflate them, and the hull of a few events falls short of the area that they sample.
+    Radii are sampled evenly in their log, or the many late events would decide alone. The fit starts after a
+    tenth of the events or at half the final radius, whichever comes first, as the hull of a few events falls short
+    of the area that they sample; and not below twice the location error, which inflates small radii.
     """
     final_m = cluster.radius_m[-1]
-    first_m = max(2 * location_error_m, final_m / FIT_REACH[1], cluster.radius_m[LEAST_EVENTS - 1])
-    if final_m < FIT_REACH[0] * first_m:
+    sampled_m = min(cluster.radius_m[len(cluster.radius_m) // 10], final_m / 2)
+    first_m = max(sampled_m, 2 * location_error_m, cluster.radius_m[cluster.radius_m > 0][0])
+    if final_m < LEAST_GROWTH * first_m:
         return np.nan
     reached = np.searchsorted(cluster.radius_m, np.geomspace(first_m, final_m, 50).clip(max=final_m))
     if len(np.unique(reached)) < 3:

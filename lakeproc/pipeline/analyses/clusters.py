@@ -14,7 +14,7 @@ from lakeproc.methods.arrays import Array, Mask
 from lakeproc.methods.geometry import centre, east_north_km
 from lakeproc.methods.source import moment_magnitude
 from lakeproc.pipeline.analyses.study import FILE, Study
-from lakeproc.readers.seismicity import SEISMICITY, read_seismicity
+from lakeproc.readers.seismicity import MERGED, SEISMICITY, read_seismicity
 from lakeproc.tables.columns import among, numbers
 
 WHOLE = "all"
@@ -37,12 +37,15 @@ class EventCluster(NamedTuple):
         return 1000 * np.column_stack([east_km, north_km, depth_km])
 
 
-def load_events(study: Study, placed: bool = False, timed: bool = False) -> pa.Table:
-    """Rows of SEISMICITY in order of time, or of the file where it has no times; without those that lack a need."""
+def load_events(study: Study, placed: bool = False, timed: bool = False, repeated: bool = False) -> pa.Table:
+    """Rows of SEISMICITY in order of time, or of the file where it has no times; without those that lack a need.
+
+    A file that is `repeated` has many rows to an event by design.
+    """
     placed = placed or bool(study.rules.polygons)
     if study.file:
         events, notes = read_seismicity(study.file, FILE, placed, timed)
-        study.warn(*notes)
+        study.warn(*(note for note in notes if not (repeated and MERGED in note)))
     else:
         events = study.query("analyses/seismicity", {"magnitudes": study.rules.magnitudes}).cast(SEISMICITY)
         if study.rules.magnitudes in NEEDS and events["magnitude"].null_count == len(events):

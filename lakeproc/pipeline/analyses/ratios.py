@@ -37,7 +37,7 @@ def spectral_ratio(study: Study) -> tuple[pa.Table, pa.Table]:
     study.reject(unfitted.rename_columns(["event_id", "record"]), "too few common stations or frequencies")
     targets = study.query("analyses/ratio_corners", pairs=fitted, candidates=events)
     unresolved = among(fitted, targets, keep=False)["event_id"].unique()
-    study.reject(pa.table({"event_id": unresolved}), "no pair resolves the corner")
+    study.reject(pa.table({"event_id": unresolved}), "most pairs do not resolve the corner")
     if not len(pairs):
         study.warn("no event has a smaller one nearby; see analysis.spectral_ratio.distance_km and magnitude_gap")
     moment_nm, corner_hz, speed_km_s = (numbers(targets, n) for n in ("moment_nm", "corner_hz", "shear_velocity_km_s"))
@@ -113,7 +113,7 @@ def _from_file(study: Study) -> tuple[Settings, pa.Table, pa.Table]:
         )
     if curves.are_ratios:
         return settings, _candidates(curves.keys["event_id"].unique(), None), _given_ratios(curves, settings)
-    events = load_events(study, placed=True)
+    events = load_events(study, placed=True, repeated=True)
     events = keep(study, events, np.isfinite(magnitudes(events)), "no magnitude")
     if not len(events):
         raise InputError(f"{FILE}: pairing spectra needs each event's magnitude; name its column in {FILE}.columns")

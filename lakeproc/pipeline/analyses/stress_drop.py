@@ -1,6 +1,5 @@
 """`effective-stress-drop`: each cluster's radius, summed moment and stress drop as it grows."""
 
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,7 +17,6 @@ from lakeproc.settings.analysis import AnalysisSettings
 from lakeproc.tables.analyses import CLUSTER_EVOLUTION, EFFECTIVE_STRESS_DROPS
 from lakeproc.tables.columns import numbers
 
-BATCH_EVENTS = 250_000
 MOMENT_ERRORS = {False: 0.3, True: 0.5}  # by whether most of the moment comes from magnitudes other than Mw
 
 
@@ -30,11 +28,8 @@ class Measured(NamedTuple):
 
 def effective_stress_drop(study: Study) -> tuple[pa.Table, pa.Table]:
     clusters = clusters_of(study, _with_moments(study, load_events(study, placed=True)))
-    batch = np.cumsum([0, *(len(cluster.events) for cluster in clusters[:-1])]) // BATCH_EVENTS
-    batches = [[clusters[i] for i in np.flatnonzero(batch == number)] for number in np.unique(batch)]
-    if len(batches) > 1:  # a slice would be sent with the whole table behind it
-        batches = [[c._replace(events=c.events.take(np.arange(len(c.events)))) for c in part] for part in batches]
-    found = [each for part in study.map("clusters", measure_clusters, batches, study.rules) for each in part]
+    # A million events take seconds, less than sending them to workers would.
+    found = [_measure(cluster, study.rules) for cluster in clusters]
     study.reject(pa.concat_tables(each.outliers for each in found), "too few neighbours")
     evolution = pa.concat_tables(each.evolution for each in found)
     return from_rows(EFFECTIVE_STRESS_DROPS, [each.row for each in found]), evolution
@@ -58,10 +53,6 @@ def _with_moments(study: Study, events: pa.Table) -> pa.Table:
         moment_nm *= rules.total_moment_nm / np.nansum(moment_nm)
     events = events.append_column("used_moment_nm", pa.array(moment_nm)).append_column("converted", pa.array(converted))
     return keep(study, events, np.isfinite(moment_nm), "no magnitude")
-
-
-def measure_clusters(clusters: Sequence[EventCluster], rules: AnalysisSettings) -> list[Measured]:
-    return [_measure(cluster, rules) for cluster in clusters]
 
 
 def _measure(cluster: EventCluster, rules: AnalysisSettings) -> Measured:

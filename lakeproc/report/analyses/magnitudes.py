@@ -28,7 +28,9 @@ def local_magnitude(tables: Mapping[str, pa.Table]) -> Figure:
     distances.axhline(0, color=GREY, lw=0.8)
     distances.errorbar(*(numbers(bins, n) for n in ("distance_km", "mean_residual", "residual_scatter")), fmt="o", ms=4)
     log_axes(distances, "x")
-    distances.set(xlabel="Hypocentral distance (km)", ylabel="Station minus event magnitude", title="Mean and spread")
+    distances.set(
+        xlabel="Hypocentral distance (km)", ylabel="Station minus reference magnitude", title="Mean and spread"
+    )
     _corrections(stations, tables["magnitude_corrections"].sort_by("correction"))
     stations.set_title("Scatter {scatter:.3f}, corrected {corrected_scatter:.3f}".format(**scale))
     return figure

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from lakeproc.report.style import COLOURS, GREY
 
 MOST_POINTS = 4000
-LABEL_CHARACTERS = 44
+LABEL_CHARACTERS = 60
 
 
 def thinned(rows: pa.Table) -> pa.Table:
