@@ -127,13 +127,24 @@ def list_files(folder: str, depth: int | None = None) -> list[StoredFile]:
         return sorted(_walk(folder, depth, frozenset()))
     system, path = filesystem(folder)
     path = path.rstrip("/")
-    # One flat listing of an object store costs a request for each thousand files; a walk costs one a folder.
-    found = retrying(lambda: system.find(path, maxdepth=1 if depth == 1 else None, detail=True))
+    try:
+        found = retrying(lambda: _listing(system, path, depth))
+    except FileNotFoundError:
+        return []
     return sorted(
         StoredFile(folder.rstrip("/") + name[len(path) :], entry["size"], _stamp(entry))
         for name, entry in found.items()
-        if entry["type"] == "file" and not name.endswith("/") and name[len(path) :].count("/") <= (depth or len(name))
+        if entry["type"] == "file" and name.startswith(f"{path}/") and not name.endswith("/") and name[len(path) :].count("/") <= (depth or len(name))
     )
+
+
+def _listing(system: fsspec.AbstractFileSystem, path: str, depth: int | None) -> dict[str, dict[str, Any]]:
+    """fsspec's walk takes a refused or failed request for an empty folder, so it is never left to its default."""
+    if depth == 1:
+        return {entry["name"]: entry for entry in system.ls(path, detail=True)}
+    if is_object_store(system):  # one flat listing costs a request for each thousand files, not one a folder
+        return system.find(path, detail=True)
+    return system.find(path, maxdepth=depth, detail=True, on_error="raise")
 
 
 def _walk(folder: str, depth: int | None, links: frozenset[str]) -> Iterator[StoredFile]:

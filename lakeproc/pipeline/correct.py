@@ -147,7 +147,7 @@ class _Results:
         self.corrections.append({"subset_id": name, "method": self.settings.correction.method, "reason": reason})
 
     def add_bins(self, name: str, found: Correction, log_bounds: tuple[float, float]) -> bool:
-        """Returns whether half of the bins lie on a bound, which then sets the level more than the data do."""
+        """Returns whether a third of the bins lie on a bound, which then sets the level more than the data do."""
         low, high = log_bounds
         on_bound = (found.bin_log_stress_drop < low + NEAR_BOUND) | (found.bin_log_stress_drop > high - NEAR_BOUND)
         columns = (
@@ -160,7 +160,7 @@ class _Results:
         self.bins += [
             dict(zip(CORRECTION_BINS.schema.names, (name, *row), strict=True)) for row in zip(*columns, strict=True)
         ]
-        return bool(on_bound.mean() >= 0.5)
+        return bool(3 * on_bound.sum() >= len(on_bound))
 
     def add(self, subset: dict[str, Any], log_ecs: Array, covariance: Array, misfit: float, free: bool) -> None:
         rules, frequency_hz = self.settings.correction, self.members.sample.frequency_hz

@@ -13,6 +13,7 @@ from lakeproc.methods.spectra.event_terms import Records, Scatter, event_terms, 
 from lakeproc.methods.spectra.screening import in_band
 from lakeproc.pipeline.cluster import Held
 from lakeproc.pipeline.job import Job, batch_size, digest
+from lakeproc.pipeline.partitions import by_months, packed
 from lakeproc.pipeline.science import term_hz
 from lakeproc.pipeline.screening import Screened, bin_centre_s, screen_files
 from lakeproc.pipeline.summary import nothing_usable
@@ -22,7 +23,7 @@ from lakeproc.tables.inputs import EVENTS
 from lakeproc.tables.results import REJECTIONS
 from lakeproc.tables.spectra import DECOMPOSITION, EVENT_TERMS, PATH_TERMS, SPECTRA, STATION_TERMS
 
-BLOCK_RECORDS = (20_000, 100_000)
+BLOCK_RECORDS = (20_000, 75_000)
 
 
 @dataclass(frozen=True)
@@ -71,15 +72,10 @@ def _decompose(job: Job, files: Sequence[DataFile]) -> Stage:
 
 
 def _blocks(files: Sequence[DataFile]) -> list[list[DataFile]]:
-    """Runs of whole spectra files, each with the events files of its months."""
-    spectra = sorted(files_of(files, SPECTRA), key=lambda file: file.month or "")
+    """Runs of whole months of spectra or, within a large month, of whole files; each with its months' events."""
+    spectra, events = files_of(files, SPECTRA), files_of(files, EVENTS)
     size = batch_size(sum(file.rows for file in spectra), *BLOCK_RECORDS, batches=8)
-    blocks: list[list[DataFile]] = []
-    for file in spectra:
-        if not blocks or sum(other.rows for other in blocks[-1]) + file.rows > size:
-            blocks.append([])
-        blocks[-1].append(file)
-    events = files_of(files, EVENTS)
+    blocks = [block for months in by_months(spectra, size) for block in packed([[file] for file in months], 2 * size)]
     return [block + [file for file in events if file.month in {own.month for own in block}] for block in blocks]
 
 

@@ -16,7 +16,7 @@ from lakeproc.methods.spectra.screening import in_band, passes_snr, without_nois
 from lakeproc.pipeline import reasons
 from lakeproc.pipeline.science import decomposed, grid_hz
 from lakeproc.settings.catalogue import Settings
-from lakeproc.tables.columns import curves, microseconds, numbers
+from lakeproc.tables.columns import among, curves, microseconds, numbers
 from lakeproc.tables.inputs import EVENTS
 from lakeproc.tables.results import REJECTIONS
 from lakeproc.tables.spectra import SPECTRA
@@ -67,7 +67,8 @@ class Screened:
 def screen_files(files: Sequence[DataFile], settings: Settings, reach: Reach | None = None) -> Screened:
     """`files` holds spectra, with no event split between two, and the events of their months."""
     events = read_table(settings.lake, EVENTS, files, ["event_id", "time", "latitude", "longitude", "depth_km"])
-    return screen(read_table(settings.lake, SPECTRA, files), events, settings, reach)
+    spectra = read_table(settings.lake, SPECTRA, files)
+    return screen(spectra, among(events, spectra), settings, reach)
 
 
 def screen(spectra: pa.Table, events: pa.Table, settings: Settings, reach: Reach | None = None) -> Screened:
@@ -94,6 +95,9 @@ def screen(spectra: pa.Table, events: pa.Table, settings: Settings, reach: Reach
     failed[reasons.FEW_STATIONS] = np.bincount(event, usable)[event] < rules.min_stations
     rows = np.flatnonzero(usable & ~failed[reasons.FEW_STATIONS])
 
+    # In order of id, so that sums do not depend on which night's file holds an event.
+    rank = pc.rank(events["event_id"].combine_chunks()).to_numpy()
+    rows = rows[np.argsort(rank[event[rows]], kind="stable")]
     signal, noise = (_columns(matrix, kept_hz)[rows] for matrix in (signal, noise))
     starts = np.flatnonzero(np.diff(event[rows], prepend=-1))
     return Screened(

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lakeproc.methods.arrays import Array
+from lakeproc.methods.arrays import Array, Indices
 from lakeproc.methods.source import LN10, MADARIAGA_K, log_moment
 from lakeproc.synthetic.catalogue import Scenario, Sites, Sources
 
@@ -66,13 +66,13 @@ def source_spectrum(scenario: Scenario, frequency_hz: Array, corner_hz: float, l
 
 
 def path_log_amplitude(
-    scenario: Scenario, sites: Sites, frequency_hz: Array, t_star_s: Array, random: np.random.Generator
+    scenario: Scenario, sites: Sites, frequency_hz: Array, t_star_s: Array, random: np.random.Generator, station: Indices | slice = slice(None)
 ) -> Array:
-    """Attenuation and site resonance, one row a station."""
-    t_star = t_star_s + sites.kappa_s + random.normal(0, scenario.t_star_scatter_s, len(sites.code))
+    """Attenuation and site resonance, one row a record; by default one record a station."""
+    t_star = t_star_s + sites.kappa_s[station] + random.normal(0, scenario.t_star_scatter_s, len(t_star_s))
     detuning = np.log(np.maximum(frequency_hz, 1e-3) / sites.resonance_hz[:, None])
     resonance = np.log10(1 + sites.resonance_height[:, None] * np.exp(-((detuning / 0.25) ** 2) / 2))
-    return resonance - np.pi / LN10 * np.maximum(t_star, 0)[:, None] * frequency_hz
+    return resonance[station] - np.pi / LN10 * np.maximum(t_star, 0)[:, None] * frequency_hz
 
 
 def _minimum_phase(log_amplitude: Array) -> np.ndarray:

@@ -10,11 +10,12 @@ from functools import partial
 import numpy as np
 
 from lakeproc.methods.arrays import Array
-from lakeproc.methods.correction.desc_search import descend, evolve, interpolate
+from lakeproc.methods.correction.desc_search import descend, descend_from_best, evolve, interpolate
 from lakeproc.methods.correction.desc_table import bin_medians
 from lakeproc.methods.correction.problem import Bins, Correction, Options, Sample, covariance_about, magnitude_bins
 
 TABLE_STEP = 0.1  # in log stress drop; interpolation errs by under 0.001 in log amplitude
+VALLEY_STRIDE = 4
 
 
 def desc(sample: Sample, options: Options) -> Correction:
@@ -28,7 +29,8 @@ def desc(sample: Sample, options: Options) -> Correction:
     log_ecs = np.median(bin_log_ecs, axis=0)
 
     shifts = _resampled_medians(sample, options, bins, log_stress_drop, bin_log_ecs)
-    resampled = np.stack([interpolate(table, descend(table, shift, position)[0]) + shift for shift in shifts])
+    starts = _valley(table, position)
+    resampled = np.stack([interpolate(table, descend_from_best(table, shift, starts)) + shift for shift in shifts])
     covariance = covariance_about(log_ecs, np.median(resampled, axis=1))
     return Correction(log_ecs, covariance, bins, log_stress_drop, bin_log_ecs, misfit)
 
@@ -37,6 +39,16 @@ def _tabulate(sample: Sample, options: Options, bins: Bins, trials: Array) -> Ar
     """Each bin's median ECS at each trial log stress drop: (bin, trial, frequency)."""
     unit_corner, shape = sample.log_corner_at_1_mpa(options.model), partial(sample.levelled_shape, options.model)
     return np.stack([bin_medians(sample.log_amplitude[e], unit_corner[e], trials, shape) for e in bins.members])
+
+
+def _valley(table: Array, best: Array) -> Array:
+    """The best position, and for each level those of the bins that come closest to one bin's ECS at that level.
+
+    A resample may have its minimum anywhere along that valley, where a descent from the best alone would not find it.
+    """
+    anchor = table[np.argmin(np.abs(best - np.median(best))), ::VALLEY_STRIDE]
+    distance = (table**2).sum(axis=2)[..., None] - 2 * table @ anchor.T
+    return np.ascontiguousarray(np.vstack([best, distance.argmin(axis=1).T]))
 
 
 def _resampled_medians(sample: Sample, options: Options, bins: Bins, log_stress_drop: Array, medians: Array) -> Array:

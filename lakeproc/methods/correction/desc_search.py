@@ -10,6 +10,7 @@ GENERATIONS = 600
 CROSSOVER = 0.9
 TOLERANCE = 1e-3
 DESCENT_STEPS = 40
+APART = 2.0  # trials
 
 
 @compiled
@@ -102,6 +103,20 @@ def descend(table: Array, shift: Array, start: Array) -> tuple[Array, float]:
         else:
             damping *= 8
     return position, cost
+
+
+@compiled
+def descend_from_best(table: Array, shift: Array, starts: Array) -> Array:
+    """The lower of two descents: from the first start, and from the best of the others that lie apart from it."""
+    mean, spread = np.empty(table.shape[2]), np.empty(table.shape[2])
+    position, cost = descend(table, shift, starts[0])
+    other, lowest = 0, np.inf
+    for index in range(1, len(starts)):
+        value = _disagreement(table, shift, starts[index], mean, spread)
+        if value < lowest and abs(starts[index].mean() - starts[0].mean()) > APART:
+            other, lowest = index, value
+    elsewhere, its_cost = descend(table, shift, starts[other])
+    return elsewhere if its_cost < cost else position
 
 
 @compiled

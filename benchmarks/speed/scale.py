@@ -1,0 +1,72 @@
+"""From stored spectra to results at growing sizes, and what a query of the largest lake moves."""
+
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+import lakeproc
+from lakeproc import storage
+from lakeproc.lake import history
+from lakeproc.synthetic.catalogue import Cluster, Scenario
+from lakeproc.synthetic.spectra import write_spectra_study
+from speed.timing import Setup, Timed, job, middle
+
+_PLACES = np.random.default_rng(0).uniform(-60, 60, (40, 2))
+CLUSTERS = tuple(Cluster(east, north, 5 + index % 5, 0.002 * (index % 8), radius_km=3) for index, (east, north) in enumerate(_PLACES))
+ONE_MONTH_AND_AREA = """
+SELECT * FROM source_parameters
+WHERE time >= '2025-03-01' AND time < '2025-04-01' AND latitude BETWEEN 36.0 AND 36.4 AND longitude BETWEEN -120.5 AND -120.0
+"""
+
+
+def growth(setup: Setup) -> None:
+    earlier = None
+    for events in setup.events:
+        repeats = setup.repeats if events < 1_000_000 else 1
+        timed = middle([_from_stored_spectra(setup, events, 2) for _ in range(repeats)])
+        ratio = f", {timed.wall_s / earlier.wall_s:.1f} times the last (target: 12)" if earlier else ""
+        print(f"{events:,} events: {timed.wall_s:.1f} s{ratio}; driver {timed.driver_gb:.2f} GB, worker {timed.worker_gb:.2f} GB (target: 3)")
+        print(f"  {timed.stages}", flush=True)
+        if events == 100_000:
+            alone = middle([_from_stored_spectra(setup, events, 1) for _ in range(repeats)])
+            print(f"  one worker: {alone.wall_s:.1f} s, so two are {alone.wall_s / timed.wall_s:.2f} times as fast (target: 1.7)")
+            print(f"  {alone.stages}", flush=True)
+        earlier = timed
+
+
+def _from_stored_spectra(setup: Setup, events: int, workers: int) -> Timed:
+    """A setting of the screen that no run has had makes every stage after the spectra run again."""
+    folder = setup.work / f"scale-{events}"
+    catalog = folder / "catalog.toml"
+    if not catalog.exists():
+        scenario = Scenario(events=events, stations=200, days=1096, clusters=CLUSTERS, aperture_km=90, stress_drop_mpa=1.0)
+        write_spectra_study(folder, scenario)
+    if not history.head(str(folder / "lake")).number:
+        job("run", catalog, "--name", "scale", "--set", "subsets.random_bases=1")
+    lakeproc.vacuum(folder / "lake", grace_hours=0)
+    fresh = f"screening.min_depth_km={-history.head(str(folder / 'lake')).number}"
+    timed = job("run", catalog, "--name", "scale", "--workers", workers, "--set", fresh)
+    assert timed.summary["reused_stages"] == ["ingest", "spectra"], timed.summary
+    return timed
+
+
+def bytes_of_a_query(setup: Setup) -> None:
+    sys.path.insert(0, str(Path(__file__).parents[2] / "tests"))
+    from servers import s3_server
+
+    local = setup.work / f"scale-{max(setup.events)}" / "lake"
+    run = history.existing(str(local)).run()
+    table = [file for file in run.files if file.table == "source_parameters"]
+    with tempfile.TemporaryDirectory() as folder, s3_server(Path(folder)) as server:
+        lake = f"{server.bucket}/lake"
+        for path in [file.path for file in table] + [f"_snapshots/{history.existing(str(local)).number:08d}.json"]:
+            storage.write_bytes(f"{lake}/{path}", (local / path).read_bytes())
+        server.gate.reset()
+        rows = lakeproc.query(lake, ONE_MONTH_AND_AREA)
+        moved, size = server.gate.bytes_to_clients, sum(file.size for file in table)
+    print(
+        f"Query of {len(rows):,} rows on S3: {moved / 1e6:.2f} MB moved, snapshot and headers included, "
+        f"{moved / size:.1%} of the table's {size / 1e6:.0f} MB (target: under 5 %)"
+    )

@@ -1,0 +1,84 @@
+"""Whole studies against the time that ObsPy takes to open their files, and an update against a whole run."""
+
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import obspy
+
+from lakeproc.synthetic.catalogue import Cluster, Scenario
+from lakeproc.synthetic.files import write_study
+from speed.timing import Setup, Timed, job, median_s, middle
+
+_PLACES = np.random.default_rng(0).uniform(-7, 7, (12, 2))
+PAPER = Scenario(
+    events=11_844,
+    stations=8,
+    days=570,
+    stress_drop_mpa=1.0,
+    clusters=tuple(Cluster(east, north, 6 + index % 3, 0.004 + 0.001 * index) for index, (east, north) in enumerate(_PLACES)),
+)
+PAPER_RULE = ("--set", "subsets.random_bases=500")
+
+
+def start_up(setup: Setup) -> None:
+    def launch(*arguments: str) -> float:
+        return median_s(lambda: subprocess.run([sys.executable, *arguments], check=True, stdout=subprocess.DEVNULL), 21)
+
+    bare_s, help_s = launch("-c", "pass"), launch("-m", "lakeproc", "--help")
+    print(f"--help: {help_s:.3f} s, {help_s / bare_s:.1f} times a bare Python's {bare_s:.3f} s (target: under 10)")
+
+
+def weiyuan(setup: Setup) -> None:
+    if setup.weiyuan is None:
+        raise SystemExit("weiyuan needs --weiyuan")
+    _against_obspy(setup, "Weiyuan", setup.weiyuan / "catalog.toml", sorted(setup.weiyuan.glob("sac/*/*")), (), 1.0)
+
+
+def paper_size(setup: Setup) -> None:
+    catalog = _paper_study(setup)
+    _against_obspy(setup, "The paper's size", catalog, sorted(catalog.parent.glob("waveforms/*/*")), PAPER_RULE, 0.35)
+
+
+def update(setup: Setup) -> None:
+    catalog, lake = _paper_study(setup), setup.work / "lake-update"
+    lines = (catalog.parent / "events.csv").read_text().splitlines(keepends=True)
+    (catalog.parent / "yesterday.csv").write_text("".join(lines[: -PAPER.events // 100]))
+    pairs = []
+    for _ in range(setup.repeats):
+        full = _into_empty_lake(catalog, lake, *PAPER_RULE, "--set", "inputs.events=yesterday.csv")
+        pairs.append((full, job("update", catalog, "--lake", lake, *PAPER_RULE)))
+    full, nightly = sorted(pairs, key=lambda pair: pair[1].working_s / pair[0].working_s)[len(pairs) // 2]
+    print(
+        f"Update of {nightly.summary['new']} events: {nightly.working_s:.2f} s, {nightly.working_s / full.working_s:.3f} of "
+        f"the full run's {full.working_s:.1f} s, start-up aside (target: under 0.1); {nightly.wall_s:.1f} s with it"
+    )
+    print(f"  {nightly.stages}")
+
+
+def _paper_study(setup: Setup) -> Path:
+    catalog = setup.work / "paper" / "catalog.toml"
+    return catalog if catalog.exists() else write_study(catalog.parent, PAPER, "sac")
+
+
+def _into_empty_lake(catalog: Path, lake: Path, *options: str) -> Timed:
+    shutil.rmtree(lake, ignore_errors=True)
+    return job("run", catalog, "--lake", lake, "--workers", 2, *options)
+
+
+def _against_obspy(setup: Setup, name: str, catalog: Path, files: list[Path], options: tuple[str, ...], target: float) -> None:
+    def read_all() -> None:
+        for path in files:
+            obspy.read(str(path))
+
+    lake = setup.work / "lake-study"
+    _into_empty_lake(catalog, lake, *options)  # fills the caches of files and of compiled code
+    ours = middle([_into_empty_lake(catalog, lake, *options) for _ in range(setup.repeats)])
+    loop_s = median_s(read_all, setup.repeats)
+    print(
+        f"{name}: {ours.wall_s:.1f} s for {ours.summary['fitted']:,} fitted events, {ours.wall_s / loop_s:.2f} of the "
+        f"{loop_s:.1f} s of obspy.read over {len(files):,} files (target: {target})"
+    )
+    print(f"  {ours.stages}")

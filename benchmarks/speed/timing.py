@@ -1,0 +1,76 @@
+"""Timing functions and whole commands."""
+
+import contextlib
+import json
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+
+
+@dataclass(frozen=True)
+class Setup:
+    work: Path
+    weiyuan: Path | None
+    repeats: int
+    events: list[int]
+
+
+@dataclass(frozen=True)
+class Timed:
+    wall_s: float
+    driver_gb: float
+    worker_gb: float
+    summary: dict[str, Any]
+
+    @property
+    def working_s(self) -> float:
+        """Without loading Python and starting the cluster."""
+        return sum(seconds for stage, seconds in self.summary["seconds"].items() if stage != "start-up")
+
+    @property
+    def stages(self) -> str:
+        return ", ".join(f"{stage} {seconds:.2f}" for stage, seconds in self.summary["seconds"].items())
+
+
+def median_s(action: Callable[[], object], repeats: int) -> float:
+    times = []
+    for _ in range(repeats):
+        started = time.perf_counter()
+        action()
+        times.append(time.perf_counter() - started)
+    return statistics.median(times)
+
+
+def middle(runs: list[Timed]) -> Timed:
+    return sorted(runs, key=lambda run: run.wall_s)[len(runs) // 2]
+
+
+def job(*arguments: object) -> Timed:
+    """Run a `lakeproc` job as a user would, from the start of its process to the end."""
+    with tempfile.NamedTemporaryFile(suffix=".json") as summary, tempfile.TemporaryFile() as output:
+        command = [sys.executable, "-m", "lakeproc", *map(str, arguments), "--summary", summary.name]
+        started, driver, worker = time.perf_counter(), 0, 0
+        process = subprocess.Popen(command, stdout=output, stderr=output)
+        while process.poll() is None:
+            with contextlib.suppress(OSError, StopIteration):
+                driver = max(driver, _peak_kb(process.pid))
+                children = Path(f"/proc/{process.pid}/task/{process.pid}/children").read_text().split()
+                worker = max([worker, *map(_peak_kb, map(int, children))])
+            time.sleep(0.02)
+        wall_s = time.perf_counter() - started
+        if process.returncode:
+            output.seek(0)
+            raise SystemExit(output.read().decode())
+        return Timed(wall_s, driver / 1e6, worker / 1e6, json.loads(Path(summary.name).read_text()))
+
+
+def _peak_kb(pid: int) -> int:
+    """The kernel's own high-water mark of resident memory, which no sampling can miss."""
+    return next(int(line.split()[1]) for line in Path(f"/proc/{pid}/status").read_text().splitlines() if "VmHWM" in line)

@@ -1,0 +1,60 @@
+"""Spectra of known sources, made without waveforms, for catalogues too large to simulate in full."""
+
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from lakeproc.methods.source import log_moment
+from lakeproc.methods.spectra.multitaper import log_grid
+from lakeproc.synthetic.catalogue import Scenario, Sites, Sources, draw_sites, draw_sources
+from lakeproc.synthetic.files import NETWORK, write_tables
+from lakeproc.synthetic.waveforms import path_log_amplitude
+
+FREQUENCY_HZ = np.array([frequency for frequency in log_grid(0.5, 100, 64) if frequency <= 45])
+EVENTS_PER_FILE = 10_000
+SPECTRAL_SCATTER = 0.1
+
+
+def write_spectra_study(folder: Path, scenario: Scenario, stations_per_event: int = 10) -> Path:
+    """Write tables, `truth.csv`, each event's spectra at its nearest stations and a catalogue file."""
+    sources, sites = draw_sources(scenario), draw_sites(scenario)
+    (folder / "spectra").mkdir(parents=True, exist_ok=True)
+    for first in range(0, scenario.events, EVENTS_PER_FILE):
+        events = np.arange(first, min(first + EVENTS_PER_FILE, scenario.events))
+        pq.write_table(_spectra(scenario, sources, sites, events, stations_per_event), folder / f"spectra/{first:09d}.parquet", use_dictionary=["event_id", "network", "station", "frequency_hz.list.element"])
+    write_tables(folder, scenario, sources, sites)
+    catalog = folder / "catalog.toml"
+    catalog.write_text('lake = "lake"\n\n[inputs]\nevents = "events.csv"\nspectra = "spectra/*.parquet"\n', encoding="utf-8")
+    return catalog
+
+
+def _spectra(scenario: Scenario, sources: Sources, sites: Sites, events: np.ndarray, per_event: int) -> pa.Table:
+    random = np.random.default_rng([scenario.seed, 4, int(events[0])])
+    distance_km = np.linalg.norm(sources.position_km[events, None] - sites.position_km, axis=2)
+    nearest = np.argsort(distance_km * random.uniform(1, 2, distance_km.shape), axis=1)[:, :per_event]
+    event, station = np.repeat(events, nearest.shape[1]), nearest.ravel()
+    distance_km = np.take_along_axis(distance_km, nearest, axis=1).ravel()
+    travel_s = distance_km / (scenario.shear_velocity_km_s * scenario.vp_vs)
+
+    level = log_moment(sources.mw[event]) - np.log10(distance_km) + random.normal(sites.log_gain[station], scenario.radiation_scatter)
+    log_amplitude = scenario.model.log_shape(FREQUENCY_HZ, np.log10(sources.corner_hz[event])) + level[:, None]
+    log_amplitude += path_log_amplitude(scenario, sites, FREQUENCY_HZ, travel_s / scenario.quality + sources.t_star_s[event], random, station)
+    log_amplitude += random.normal(0, SPECTRAL_SCATTER, log_amplitude.shape)
+    log_noise = log_amplitude - random.normal(1.5, 0.2, log_amplitude.shape)
+
+    def lists(values: np.ndarray) -> pa.Array:
+        return pa.ListArray.from_arrays(np.arange(len(event) + 1) * len(FREQUENCY_HZ), values.astype(np.float32).ravel())
+
+    return pa.table(
+        {
+            "event_id": pa.array(sources.event_id[events[0] : events[-1] + 1]).take(event - events[0]),
+            "network": pa.repeat(NETWORK, len(event)),
+            "station": pa.array(sites.code).take(station),
+            "travel_time_s": travel_s,
+            "frequency_hz": lists(np.tile(FREQUENCY_HZ, len(event))),
+            "log10_amplitude": lists(log_amplitude),
+            "log10_noise": lists(log_noise),
+        }
+    )

@@ -1,0 +1,186 @@
+"""Object storage and someone else's cluster, and what goes wrong with them.
+
+LAKEPROC_TEST_KILLS sets the number of moments at which a driver is killed.
+"""
+
+import json
+import os
+import random
+import subprocess
+import time
+import uuid
+from concurrent.futures import ThreadPoolExecutor
+
+import psutil
+import pytest
+import s3fs
+from servers import KEYS, dask_cluster, s3_server, wait_for
+
+import lakeproc
+from lakeproc import storage
+from lakeproc.lake import history
+from lakeproc.lake.snapshot import Run
+from lakeproc.synthetic.catalogue import Scenario
+from lakeproc.synthetic.files import write_study
+
+SCENARIO = Scenario(events=330, stations=5, stress_drop_mpa=0.5, days=45, b_value=0.7)
+NEIGHBOURS = {"subsets.neighbours": 200}
+BEFORE = NEIGHBOURS | {"inputs.events": "before.csv"}
+STATE = """
+SELECT (SELECT count(*) FROM events) AS events, (SELECT count(*) FROM spectra) AS spectra,
+    (SELECT count(*) FROM rejections) AS rejections, (SELECT count(*) FROM subset_fits) AS fits,
+    (SELECT list(row ORDER BY event_id) FROM source_parameters AS row) AS results
+"""
+KILLS = int(os.environ.get("LAKEPROC_TEST_KILLS", "2"))
+
+
+def state(lake):
+    return lakeproc.query(lake, STATE).to_pylist()
+
+
+def flags(settings):
+    return [word for key, value in settings.items() for word in ("--set", f"{key}={value}")]
+
+
+@pytest.fixture(scope="module")
+def s3(tmp_path_factory):
+    with s3_server(tmp_path_factory.mktemp("s3")) as server:
+        yield server
+
+
+@pytest.fixture(scope="module")
+def cluster(s3, tmp_path_factory):
+    with dask_cluster(tmp_path_factory.mktemp("dask")) as processes:
+        yield processes
+
+
+@pytest.fixture(scope="module")
+def local(tmp_path_factory):
+    """A catalogue file, and the states after a local run of 300 events, its update by 30, and a run of all."""
+    catalog = write_study(tmp_path_factory.mktemp("local"), SCENARIO)
+    lines = (catalog.parent / "events.csv").read_text().splitlines(keepends=True)
+    (catalog.parent / "before.csv").write_text("".join(lines[:301]))
+    lake = tmp_path_factory.mktemp("lakes")
+    states = {"before": state(lakeproc.run(catalog, lake=lake / "a", settings=BEFORE).lake)}
+    states["update"] = state(lakeproc.update(catalog, lake=lake / "a", settings=NEIGHBOURS).lake)
+    states["run"] = state(lakeproc.run(catalog, lake=lake / "a", settings=NEIGHBOURS).lake)
+    return catalog, states
+
+
+@pytest.fixture(scope="module")
+def remote(s3, local):
+    """The same inputs, catalogue file and all, on S3."""
+    s3fs.S3FileSystem().put(str(local[0].parent), f"{s3.bucket}/study", recursive=True)
+    return f"{s3.bucket}/study/catalog.toml"
+
+
+@pytest.fixture(scope="module")
+def first_lake(s3, cluster, remote):
+    return lakeproc.run(remote, scheduler=cluster.address, workers=2, settings=BEFORE).lake
+
+
+@pytest.fixture
+def fresh(s3, first_lake, tmp_path):
+    """A new copy of the lake after its first run."""
+
+    def fresh(where="s3"):
+        lake = f"{s3.bucket}/{uuid.uuid4().hex}" if where == "s3" else str(tmp_path / uuid.uuid4().hex)
+        for file in storage.list_files(first_lake):
+            if "/_work/" not in file.url:
+                storage.write_bytes(lake + file.url.removeprefix(first_lake), storage.read_bytes(file.url))
+        return lake
+
+    return fresh
+
+
+def test_s3_and_a_separate_cluster_give_the_results_of_a_local_run(local, remote, first_lake, cluster, fresh, cli, tmp_path):
+    assert first_lake == "s3://lakeproc/study/lake"
+    assert state(first_lake) == local[1]["before"]
+    lake = fresh()
+    done = cli("update", remote, "--lake", lake, "--scheduler", cluster.address, "--summary", f"{lake}/night.json", *flags(NEIGHBOURS))
+    assert state(lake) == local[1]["update"]
+    summary = json.loads(storage.read_bytes(f"{lake}/night.json"))
+    assert (summary["status"], summary["new"]) == ("ok", 30)
+
+    stored = [storage.read_bytes(file.url) for file in storage.list_files(lake) if file.url.endswith(".json")]
+    assert not any(secret.encode() in content for secret in KEYS.values() for content in [*stored, done.stderr.encode()])
+    assert lakeproc.vacuum(lake, grace_hours=0).expired_snapshots == (1, 2)
+    assert state(lake) == local[1]["update"]
+    assert storage.read_bytes(lakeproc.export(lake, f"{lake}/out.csv")[0]).startswith(b"event_id,time")
+    assert storage.exists(f"{lake}/night.json")
+
+
+def test_wrong_credentials_and_missing_buckets_are_one_line_without_the_secret(s3, local, remote, cli):
+    wrong = os.environ | {"AWS_SECRET_ACCESS_KEY": "not-the-secret"}
+    for arguments, words, environment in (
+        (("--lake", f"{s3.bucket}/new"), "lake: cannot read s3://lakeproc/new", wrong),
+        (("--set", f"inputs.waveforms={s3.bucket}/study/waveforms/{{event_id}}.mseed"), "inputs.waveforms", wrong),
+        (("--set", f"inputs.events={s3.bucket}/study/gone.csv"), "inputs.events", None),
+        (("--lake", "s3://key:not-the-secret@lakeproc/new"), "through the environment", None),
+    ):
+        (line,) = cli("run", local[0], *arguments, status=2, env=environment).stderr.splitlines()
+        assert words in line
+        assert "not-the-secret" not in line
+
+
+def test_workers_that_cannot_see_the_lake_are_named_at_once(cluster, remote):
+    with pytest.raises(lakeproc.InputError, match=r"lake: the worker tcp://.* cannot read memory://"):
+        lakeproc.run(remote, lake="memory://only-on-the-driver", scheduler=cluster.address)
+
+
+@pytest.mark.parametrize("kill", range(KILLS))
+def test_a_killed_driver_leaves_the_old_state_or_the_new_and_its_rerun_is_clean(kill, local, remote, cluster, fresh, cli):
+    command, where = ("run", "update")[kill // 2 % 2], ("s3", "disk")[kill % 2]
+    lake, (_, states) = fresh(where), local
+    arguments = [command, remote, "--lake", lake, *flags(NEIGHBOURS)] + ["--scheduler", cluster.address] * (where == "s3")
+    stored = len(storage.list_files(lake))
+    written = random.Random(kill).randint(1, 30 if command == "run" else 14)
+    with subprocess.Popen(cli.line(*arguments), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as driver:
+        wait_for(lambda: driver.poll() is not None or len(storage.list_files(lake)) >= stored + written, "files to be written")
+        driver.kill()
+    assert state(lake) in (states["before"], states[command])
+    getattr(lakeproc, command)(remote, lake=lake, scheduler=cluster.address, settings=NEIGHBOURS)
+    assert state(lake) == states[command]
+
+
+def test_a_killed_worker_and_storage_gone_for_seconds_cost_nothing(s3, local, remote, cluster):
+    lake = f"{s3.bucket}/stormy"
+    with ThreadPoolExecutor() as pool:
+        job = pool.submit(lakeproc.run, remote, lake=lake, scheduler=cluster.address, settings=NEIGHBOURS)
+        wait_for(lambda: storage.list_files(f"{lake}/spectra"), "the first spectra")
+        cluster.workers[0].kill()
+        cluster.add_worker()
+        s3.gate.reset()
+        with s3.gate.outage():
+            time.sleep(4)
+        assert s3.gate.refused
+        job.result()
+    assert state(lake) == local[1]["run"]
+
+
+def test_a_killed_local_worker_is_replaced(local, tmp_path, cli):
+    lake = tmp_path / "lake"
+    with subprocess.Popen(cli.line("run", local[0], "--lake", lake, "--workers", 1, *flags(NEIGHBOURS)), stdout=subprocess.DEVNULL) as driver:
+        wait_for((lake / "spectra").exists, "the first spectra")
+        for worker in psutil.Process(driver.pid).children():
+            worker.kill()
+    assert driver.returncode == 0
+    assert state(lake) == local[1]["run"]
+
+
+@pytest.mark.parametrize("where", ["disk", "s3"])
+def test_two_updates_at_once_lose_and_double_nothing(where, local, remote, cluster, fresh, cli):
+    lake = fresh(where)
+    with ThreadPoolExecutor() as pool:
+        list(pool.map(lambda _: cli("update", remote, "--lake", lake, "--scheduler", cluster.address, *flags(NEIGHBOURS)), range(2)))
+    assert state(lake) == local[1]["update"]
+    assert history.head(lake).number == 2
+
+
+@pytest.mark.parametrize("where", ["disk", "s3"])
+def test_racing_commits_each_get_a_snapshot_of_their_own(where, s3, tmp_path):
+    lake = f"{s3.bucket}/race" if where == "s3" else str(tmp_path)
+    with ThreadPoolExecutor(6) as pool:
+        numbers = list(pool.map(lambda name: history.add_run(lake, Run(str(name), {})).number, range(18)))
+    assert sorted(numbers) == list(range(1, 19))
+    assert {run.name for run in history.head(lake).runs} == set(map(str, range(18)))
