@@ -104,7 +104,7 @@ def simulated_clusters(checks: Checks) -> None:
         )
         found = " and ".join(f"{np.nanmean(each):.2f} ± {np.nanstd(each):.2f}" for each in (slow, fast))
         checks.report(f"Exponents 2 and 3, {count:,} events", found, slow.max() < fast.min() if count > 300 else None)
-    both = [growing_cluster(0, 3000, p).append_column("cluster", pa.repeat(f"R^{p}", 3000)) for p in (2, 3)]
+    both = [growing_cluster(0, 3000, p).append_column("cluster", pa.repeat(f"simulated {p}", 3000)) for p in (2, 3)]
     checks.draw(lakeproc.analyze("effective-stress-drop", checks.saved(pa.concat_tables(both))))
     for count in (100, 1000):
         fronts = checks.each("diffusivity", [diffusing_cluster(seed, count, 0.8) for seed in range(SEEDS)])[

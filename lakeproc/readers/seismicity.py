@@ -1,5 +1,6 @@
 """A catalogue for statistics. Unlike the main job's, it may lack ids, times, degrees or magnitudes."""
 
+import re
 from dataclasses import replace
 from functools import partial
 
@@ -46,10 +47,11 @@ OTHER_SCALES = ("local_magnitude", "mag_ml", "ml_mag", "magnitude_ml", "mlv", "m
 MW_ALIASES = ("moment_magnitude", "mag_mw", "mw_mag", "magnitude_mw", "known_mw")
 MOMENT_ALIASES = ("m0", "seismic_moment", "scalar_moment")
 DECIMAL_YEARS = (1800, 2200)
+ONE_NUMBER = re.compile(rb"(?:\s*-?\d(?:\.\d+)?(?:[eE][-+]?\d+)?[ \t]*[\r\n]){3}")  # a bare list of magnitudes
 
 DESCRIPTION = (
-    USUAL["event_id"],
     Wanted("magnitude", aliases=(*(a for a in MAGNITUDE_ALIASES if a != "mw"), *OTHER_SCALES)),
+    USUAL["event_id"],
     USUAL["magnitude_type"],
     Wanted("mw", aliases=MW_ALIASES),
     Wanted("moment_nm", "number", MOMENT_ALIASES, "N m", "N m"),
@@ -62,7 +64,14 @@ PLACE = (
     *local_frame.local_columns(("event", "source")),
     replace(USUAL["depth_km"], aliases=(*USUAL["depth_km"].aliases, "tvd", "tvdss", "down")),
     Wanted("elevation_km", "number", ("elev", "up"), "km", "km", unless=("depth_km",)),
-    Wanted("z_km", "number", ("event_z", "source_z", "z_loc"), "km", "km", unless=("depth_km", "elevation_km")),
+    Wanted(
+        "z_km",
+        "number",
+        ("event_z", "source_z", "z_loc", "z_rel", "z_down"),
+        "km",
+        "km",
+        unless=("depth_km", "elevation_km"),
+    ),
 )
 
 
@@ -114,6 +123,8 @@ def _from_table(
 ) -> pa.Table:
     layout = spec.format.lower() if spec.format and spec.format.lower() in LAYOUTS else None
     known = _with_known_columns(content, spec, layout)
+    if known.columns is None and not placed and ONE_NUMBER.match(content):
+        known = known.model_copy(update={"columns": ("magnitude",)})
     rows = _rows(content, url, known, setting, timed, notes)
     notes += rows.notes
     check_ids(rows)
@@ -155,7 +166,8 @@ def _times(rows: Rows, setting: str, timed: bool, notes: list[str]) -> dict[str,
         raise rows.files[0].place.error(f"has no times; name their column in {setting}.columns, as time or elapsed_s")
     if timed and "elapsed_s" in rows.assumed_units:
         heading, stated = rows.headings["elapsed_s"], elapsed[np.isfinite(elapsed)]
-        unit = "years" if ((stated > DECIMAL_YEARS[0]) & (stated < DECIMAL_YEARS[1])).all() else "seconds"
+        like_years = len(stated) and DECIMAL_YEARS[0] < stated.min() <= stated.max() < DECIMAL_YEARS[1]
+        unit = "years" if like_years else "seconds"
         fix = f'{setting}.columns = {{days = "{heading}"}}, or hours, minutes, years or elapsed_s'
         notes.append(f"{setting}: {heading} states no unit and is taken as {unit}; or else set {fix}")
         elapsed = elapsed * SECONDS_IN.get(unit, 1)

@@ -1,5 +1,6 @@
 """Plain tables with one row an event and station: amplitudes, and picks."""
 
+from collections import Counter
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -13,6 +14,7 @@ from lakeproc.readers import local_frame
 from lakeproc.readers.bulletins import read_table_or_bulletin
 from lakeproc.readers.event_tables import DEPTH_ALIASES, ID_ALIASES, _magnitudes, check_ids
 from lakeproc.readers.files import input_urls, read_input
+from lakeproc.readers.notes import counted
 from lakeproc.readers.phases import direct_phase
 from lakeproc.readers.positions import degree_columns
 from lakeproc.readers.quakeml import Bulletin
@@ -113,12 +115,19 @@ def _who(rows: Rows, setting: str, notes: list[str]) -> dict[str, pa.Array]:
             raise rows.error(row, f"{rows.headings[name]} is empty; fill it in or remove the row")
     if not len(rows.table):
         raise rows.files[0].place.error("has no rows")
+    notes += _lookalikes(rows.text("station").unique().to_pylist(), setting)
     return {
         "event_id": rows.text("event_id"),
         "network": rows.text("network").fill_null(""),
         "station": rows.text("station"),
         "magnitude": pa.array(_magnitudes(rows, "catalogue_mag", setting, notes), from_pandas=True),
     }
+
+
+def _lookalikes(stations: list[str], setting: str) -> list[str]:
+    spellings = Counter(map(plain, stations))
+    alike = sorted((code for code in stations if spellings[plain(code)] > 1), key=plain)
+    return counted(setting, "station codes that differ only in case or marks, kept apart", len(alike), alike)
 
 
 def _distances_km(rows: Rows, setting: str, notes: list[str]) -> tuple[Array, Array]:

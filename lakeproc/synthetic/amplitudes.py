@@ -70,9 +70,9 @@ def write_inventory(path: Path, scenario: Scenario, sites: Sites, responses: lis
     Inventory([Network(files.NETWORK, stations)], "lakeproc").write(str(path), "STATIONXML")
 
 
-def _gain(station: Array | int) -> Array:
+def _gain(station: int) -> float:
     """Counts per m/s, well above the corner. Two kinds of digitiser alternate."""
-    return np.where(np.asarray(station) % 2, 4e10, 1e10)
+    return 4e10 if station % 2 else 1e10
 
 
 def _poles() -> list[complex]:
@@ -89,7 +89,7 @@ def _geophone(station: int) -> Any:
     from obspy.core.inventory import Response
 
     level = float(abs(_shape(STATED_AT_HZ)))
-    gain = float(_gain(station)) * level
+    gain = _gain(station) * level
     return Response.from_paz(
         [0j, 0j], _poles(), gain, STATED_AT_HZ, "M/S", "COUNTS", STATED_AT_HZ, normalization_factor=1 / level
     )
@@ -105,4 +105,4 @@ def _counts(scenario: Scenario, peak_m: Array, arrival_s: Array, random: np.rand
     sensed = np.fft.irfft(np.fft.rfft(ground_m) * 2j * np.pi * frequency_hz * _shape(frequency_hz))
     both = sensed[:, None] * np.array(COMPONENT_SHARES)[:, None]
     both += random.normal(0, scenario.noise_m_s / 10, both.shape)
-    return np.round(both * _gain(np.arange(len(peak_m)))[:, None, None]).astype(np.int32)
+    return np.array([np.round(_gain(station) * own) for station, own in enumerate(both)], np.int32)

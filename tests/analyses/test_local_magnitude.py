@@ -105,6 +105,11 @@ def test_unusable_amplitudes_are_recorded(analyze):
     ]
 
 
+def test_station_codes_that_look_alike_are_named(analyze):
+    notes = analyze("local-magnitude", "event_id,station,amplitude_mm,distance_km\na,YMR,1,9\nb,ymr,2,9\n").notes
+    assert "kept apart: 2 ('YMR', 'ymr')" in notes[0]
+
+
 @pytest.mark.parametrize("continuous", [False, True])
 def test_waveforms_with_responses_give_back_a_known_scale(tmp_path, continuous):
     scenario = spread_scenario(events=30, stations=5)

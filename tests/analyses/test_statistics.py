@@ -42,6 +42,12 @@ def test_a_file_of_magnitudes_alone(analyze, drawn_text, heading, step, width):
     assert f"b = {row['b_value']:.2f}" in drawn_text(result.figure())
 
 
+def test_a_bare_list_is_read_as_magnitudes(analyze):
+    magnitude = detected_magnitudes(0, 500, 1.0, 0.0)
+    bare = analyze("frequency-magnitude", "".join(f"{value:.18e}\n" for value in magnitude))
+    assert bare.table == analyze("frequency-magnitude", {"magnitude": magnitude}).table
+
+
 def test_a_known_completeness_leaves_out_the_half_filled_bin(analyze, random):
     magnitude = 1 + random.exponential(1 / np.log(10), 20_000)
     (row,) = analyze("frequency-magnitude", {"m": magnitude}, frequency_magnitude__completeness=1.0).table.to_pylist()

@@ -68,6 +68,13 @@ def test_a_folder_goes_on_past_bad_files(cli, write, drawn_text):
     assert "Sum of 2, misfit 0.0" in drawn_text(result.figure())
 
 
+def test_an_early_shoulder_does_not_start_before_the_rupture(analyze):
+    shoulder = 1e17 * np.clip(TIME_S / 0.1, 0, 1) * np.exp(-((TIME_S - 1) ** 2) / 200)
+    rows = analyze("subevents", {"time_s": TIME_S, "stf": shoulder + brune(TIME_S, 3e18, 0.1, 3.0)}).table
+    assert rows["onset_s"][0].as_py() > -0.05
+    assert rows["moment_nm"].to_numpy().sum() == pytest.approx(3e18 + 0.02 * shoulder.sum(), rel=0.3)
+
+
 def test_several_events_in_one_table(analyze):
     rates = np.concatenate([brune(TIME_S, *pulse) for pulse in TWO])
     rows = analyze(

@@ -4,10 +4,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lakeproc.methods.arrays import Array
+from lakeproc.methods.spectra.multitaper import DERIVATIVES
 
 Complex = NDArray[np.complex128]
 WOOD_ANDERSON_GAIN = 2080.0
-DERIVATIVES = {"displacement": 0, "velocity": 1, "acceleration": 2}
 TOP_OF_NYQUIST = (0.8, 0.95)  # above this, a digitiser's anti-alias filter leaves nothing to restore
 
 

@@ -41,7 +41,7 @@ def fit_scale(event: Indices, log_amplitude: Array, distance_km: Array, referenc
     """The scale whose event means best match the `reference` of each event (eq. 13), and its standard errors."""
     known = np.isfinite(reference)
     if known.sum() < LEAST_REFERENCES:
-        raise Unsolvable(f"{known.sum()} events have a reference magnitude, and a fit needs {LEAST_REFERENCES}")
+        raise Unsolvable(f"a fit needs {LEAST_REFERENCES} events with a reference magnitude, not {known.sum()}")
     terms = (np.log10(distance_km), distance_km, np.ones(len(event)))
     design = np.column_stack([group_means(event, term)[known] for term in terms])
     wanted = (reference - group_means(event, log_amplitude))[known]

@@ -39,13 +39,16 @@ def decompose(time_s: Array, rate: Array, min_peak_share: float, min_separation_
     """Each maximum fixes a pulse's peak time. The pulse is fitted to what the earlier ones leave, up to a minimum."""
     from_rise, from_fall = _turning_points(rate), _turning_points(-rate)
     peaks = from_rise[rate[from_rise] > min_peak_share * rate.max()]
+    # A pulse cannot start before the rupture does, unless the record itself starts late.
+    starts_late = rate[0] > min_peak_share * rate.max()
+    earliest_s = time_s[0] - (time_s[-1] - time_s[0] if starts_late else 2 * (time_s[1] - time_s[0]))
     pulses: list[Pulse] = []
     while len(peaks):
         troughs = from_fall[time_s[from_fall] > time_s[peaks[0]] + min_separation_s]
         later = peaks[peaks > troughs[0]] if len(troughs) else peaks[:0]
         stop = troughs[0] + 1 if len(later) else len(rate)
         remainder = rate[:stop] - moment_rate(time_s[:stop], pulses)
-        if (pulse := _fit_pulse(time_s[:stop], remainder, time_s[peaks[0]])).moment_nm > 0:
+        if (pulse := _fit_pulse(time_s[:stop], remainder, time_s[peaks[0]], earliest_s)).moment_nm > 0:
             pulses.append(pulse)
         peaks = later
     return pulses
@@ -92,7 +95,7 @@ def _turning_points(values: Array) -> np.ndarray:
     return (moves[turns] + 1 + moves[turns + 1]) // 2
 
 
-def _fit_pulse(time_s: Array, rate: Array, peak_s: float) -> Pulse:
+def _fit_pulse(time_s: Array, rate: Array, peak_s: float, earliest_s: float) -> Pulse:
     """At any corner the best moment is linear, which leaves a search over the corner alone."""
 
     def fits(corner_hz: Array) -> tuple[Array, Array]:
@@ -101,7 +104,9 @@ def _fit_pulse(time_s: Array, rate: Array, peak_s: float) -> Pulse:
         moment_nm = overlap / (shapes**2).sum(axis=1)
         return moment_nm, -moment_nm * overlap
 
-    corner_hz = _least(lambda trial: fits(trial)[1], 0.05 / (time_s[-1] - time_s[0]), 0.5 / (time_s[1] - time_s[0]))
+    corner_hz = _least(
+        lambda trial: fits(trial)[1], 1 / (2 * np.pi * (peak_s - earliest_s)), 0.5 / (time_s[1] - time_s[0])
+    )
     return Pulse(float(fits(np.array([corner_hz]))[0][0]), corner_hz, float(peak_s - 1 / (2 * np.pi * corner_hz)))
 
 

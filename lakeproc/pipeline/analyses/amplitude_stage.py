@@ -41,6 +41,8 @@ def measured_amplitudes(study: Study) -> Amplitudes:
     refused, rows = rows.filter(rows["reason"].is_valid()), rows.filter(rows["reason"].is_null())
     if not len(rows):
         raise InputError(f"no amplitude could be measured: {_commonest(refused)}")
+    if not inputs.responses:
+        study.warn("there are no responses, so sensors are taken as flat and alike, and amplitudes are in counts")
     study.reject(refused)
     study.reject(among(inputs.events, rows, keep=False).select(["event_id"]), "no usable amplitude")
     magnitude = inputs.events["magnitude"].take(pc.index_in(rows["event_id"], inputs.events["event_id"]))

@@ -121,8 +121,6 @@ def _selected(study: Study, events: pa.Table) -> pa.Table:
         found = query_files(study.settings.lake, study.files, study.rules.sql or "", None, 1, **in_memory)
     except duckdb.Error as error:
         raise InputError(f"analysis.sql: {storage.one_line(error)}") from None
-    except AttributeError:  # a statement that returns no rows
-        raise InputError("analysis.sql must be a query that returns event_id and cluster") from None
     if "event_id" not in found.schema.names:
         raise InputError("analysis.sql must return event_id, and cluster if there are several")
     if "cluster" not in found.schema.names:

@@ -26,6 +26,7 @@ PUBLISHED = {
 }
 USUAL_SCALE = {"dd-1": "changning", "wood-anderson": "hutton-boore"}
 LOOSE_M1 = 0.3
+PLAUSIBLE_M1 = (0.4, 2.5)  # spreading alone gives 0.5 for surface waves and 1 for body waves
 
 
 def local_magnitude(study: Study) -> tuple[pa.Table, ...]:
@@ -121,10 +122,10 @@ def _applied(
 def _fitted(study: Study, rows: pa.Table) -> tuple[local.Scale, dict[str, Any]]:
     event, log_amplitude = _codes(rows, "event_id"), np.log10(numbers(rows, "amplitude"))
     scale, errors = local.fit_scale(event, log_amplitude, numbers(rows, "distance_km"), _references(rows, event))
-    if errors.m1 > LOOSE_M1:
+    if errors.m1 > LOOSE_M1 or not PLAUSIBLE_M1[0] < scale.m1 < PLAUSIBLE_M1[1]:
         study.warn(
-            f"the events' mean distances fix m1 only to ± {errors.m1:.2f}; check magnitude_residuals, "
-            f"or choose a published {SETTING}.scale"
+            f"m1 = {scale.m1:.2f} ± {errors.m1:.2f} is no good measure of spreading, as the events' mean distances "
+            f"may differ too little; check magnitude_residuals, or set {SETTING}.scale or station_corrections"
         )
     return scale, {"scale": "fitted"} | {f"{name}_error": error for name, error in errors._asdict().items()}
 

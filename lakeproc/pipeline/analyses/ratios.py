@@ -11,11 +11,12 @@ from lakeproc.errors import InputError
 from lakeproc.lake.session import query_shipped
 from lakeproc.lake.snapshot import DataFile
 from lakeproc.methods.arrays import Array
-from lakeproc.methods.source import stress_drop_mpa
+from lakeproc.methods.source import SourceModel, stress_drop_mpa
 from lakeproc.methods.spectra.ratios import fit_ratio, pair_events, stack_ratios
 from lakeproc.methods.spectra.screening import in_band
 from lakeproc.pipeline.analyses.clusters import EventCluster, keep, load_events, magnitudes
 from lakeproc.pipeline.analyses.study import FILE, Study, from_rows
+from lakeproc.pipeline.samples import Noise
 from lakeproc.pipeline.science import source_model, term_hz
 from lakeproc.pipeline.screening import screen
 from lakeproc.pipeline.stations import event_positions_km
@@ -66,7 +67,7 @@ def _pairs(events: pa.Table, position_km: Array, settings: Settings) -> pa.Table
 
 
 def fit_stored_pairs(pairs: pa.Table, files: Sequence[DataFile], settings: Settings) -> pa.Table:
-    """Only records that pass the main job's screen are used."""
+    """Only records that pass the main job's screen are used, and its source model, smoothed as they are."""
     stored = query_shipped(settings.lake, files, "analyses/paired_spectra", pairs=pairs)
     passed = screen(stored, stored, settings)
     band, spectra = in_band(term_hz(settings), settings.fit_band_hz), {}
@@ -74,24 +75,29 @@ def fit_stored_pairs(pairs: pa.Table, files: Sequence[DataFile], settings: Setti
         passed.events["event_id"].to_pylist(), passed.event_start, passed.event_start[1:], strict=False
     ):
         spectra[event_id] = dict(zip(passed.sensor[start:stop], passed.log_amplitude[start:stop, band], strict=True))
-    return _fit_pairs(pairs, spectra, term_hz(settings)[band], settings)
+    model = Noise.stored(settings.lake, files).model(settings)
+    return _fit_pairs(pairs, spectra, term_hz(settings)[band], model, settings)
 
 
-def _fit_pairs(pairs: pa.Table, spectra: Spectra, frequency_hz: Array, settings: Settings) -> pa.Table:
+def _fit_pairs(
+    pairs: pa.Table, spectra: Spectra, frequency_hz: Array, model: SourceModel, settings: Settings
+) -> pa.Table:
     rows, least = [], settings.analysis.spectral_ratio.min_stations
     for pair in pairs.to_pylist():
         target, egf = spectra.get(pair["event_id"], {}), spectra.get(pair["egf_id"], {})
         log_ratio = np.reshape([target[s] - egf[s] for s in target if s in egf], (-1, len(frequency_hz)))
-        rows.append(pair | (_fit(frequency_hz, log_ratio, least, settings) if len(log_ratio) else {}))
+        rows.append(pair | (_fit(frequency_hz, log_ratio, least, model, settings) if len(log_ratio) else {}))
     return from_rows(RATIO_PAIRS, rows)
 
 
-def _fit(frequency_hz: Array, log_ratio: Array, least_stations: int, settings: Settings) -> dict[str, Any]:
+def _fit(
+    frequency_hz: Array, log_ratio: Array, least_stations: int, model: SourceModel, settings: Settings
+) -> dict[str, Any]:
     stack = stack_ratios(log_ratio.astype(float), least_stations)
     frequency_hz, stack = frequency_hz[np.isfinite(stack)], stack[np.isfinite(stack)]
     if len(stack) < LEAST_FIT_SAMPLES:
         return {}
-    fit = fit_ratio(frequency_hz, stack, source_model(settings))
+    fit = fit_ratio(frequency_hz, stack, model)
     within = frequency_hz[0] <= fit.corner_hz <= settings.correction.resolved_fraction * frequency_hz[-1]
     falls = fit.log_fit[0] - fit.log_fit[-1] >= np.log10(settings.analysis.spectral_ratio.min_fall)
     curves = {"frequency_hz": frequency_hz, "log_ratio": stack, "log_fit": fit.log_fit}
@@ -122,7 +128,7 @@ def _from_file(study: Study) -> tuple[Settings, pa.Table, pa.Table]:
     for key, log_amplitude in zip(curves.keys.to_pylist(), curves.log_values, strict=True):
         spectra[key["event_id"]][key["station"]] = log_amplitude
     pairs = _pairs(candidates, EventCluster("", events).position_m / 1000, settings)
-    return settings, candidates, _fit_pairs(pairs, spectra, curves.frequency_hz, settings)
+    return settings, candidates, _fit_pairs(pairs, spectra, curves.frequency_hz, source_model(settings), settings)
 
 
 def _candidates(event_id: pa.Array, magnitude: Array | None) -> pa.Table:
@@ -136,7 +142,8 @@ def _given_ratios(curves: Curves, settings: Settings) -> pa.Table:
     for row, key in enumerate(curves.keys.to_pylist()):
         stations[key["event_id"], key["egf_id"]].append(row)
     rows = [
-        {"event_id": event_id, "egf_id": egf_id} | _fit(curves.frequency_hz, curves.log_values[own], 1, settings)
+        {"event_id": event_id, "egf_id": egf_id}
+        | _fit(curves.frequency_hz, curves.log_values[own], 1, source_model(settings), settings)
         for (event_id, egf_id), own in stations.items()
     ]
     return from_rows(RATIO_PAIRS, rows)
