@@ -102,12 +102,9 @@ def s3_server(folder):
     """SeaweedFS, with this process's environment pointing at it for as long as it runs."""
     names = [f"-{service}.port{kind}" for service in ("master", "volume", "filer", "s3") for kind in ("", ".grpc")]
     ports = dict(zip(names, free_ports(len(names)), strict=True))
-    credentials = [dict(zip(("accessKey", "secretKey"), KEYS.values(), strict=True))]
-    identity = {"name": "tests", "credentials": credentials, "actions": ["Admin", "Read", "Write", "List"]}
-    (folder / "s3.json").write_text(json.dumps({"identities": [identity]}))
     command = [
         shutil.which("weed", path=f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"),
-        *("server", "-s3", f"-dir={folder}", f"-s3.config={folder / 's3.json'}", "-volume.max=64", "-master.volumeSizeLimitMB=64"),
+        *("server", "-s3", f"-dir={folder}", "-volume.max=64", "-master.volumeSizeLimitMB=64"),
         # Its defaults listen on every interface and report usage.
         *(f"-ip={LOOPBACK}", f"-ip.bind={LOOPBACK}", "-master.telemetry=false", "-s3.port.iceberg=0", "-s3.port.lance=0"),
         *(f"{name}={port}" for name, port in ports.items()),
@@ -119,7 +116,7 @@ def s3_server(folder):
         "AWS_DEFAULT_REGION": "us-east-1",
         "no_proxy": LOOPBACK,
     }
-    with process(command, folder / "log", cwd=folder, start_new_session=True) as weed, mock.patch.dict(os.environ, environment), server.gate.listener:
+    with process(command, folder / "log", cwd=folder, env=os.environ | KEYS, start_new_session=True) as weed, mock.patch.dict(os.environ, environment), server.gate.listener:
         try:
             s3fs.S3FileSystem.clear_instance_cache()
             wait_for(lambda: _listens(ports["-s3.port"]), "the S3 server")
