@@ -40,7 +40,14 @@ def test_a_polygon_sums_the_fitted_moments(study, lake, analyze):
     sources = draw_sources(study.scenario)
     east = sources.cluster == 1
     assert row["event_count"] + row["outlier_count"] == east.sum()
-    assert np.log10(row["moment_nm"]) == pytest.approx(np.log10((10 ** (1.5 * sources.mw[east] + 9.1)).sum()), abs=0.2)
+    total = """
+        SELECT sum(coalesce(moment_nm, 10 ** (1.1 * events.magnitude + 10.09))) AS moment_nm
+        FROM events LEFT JOIN source_parameters USING (event_id)
+        WHERE events.longitude > -120.5 AND event_id NOT IN (
+            SELECT event_id FROM analysis_rejections WHERE reason = 'too few neighbours'
+        )
+    """
+    assert row["moment_nm"] == pytest.approx(lakeproc.query(lake, total)["moment_nm"][0].as_py())
     assert row["radius_m"] == pytest.approx(2000 * np.sqrt(3 / np.pi), rel=0.05)
 
 
