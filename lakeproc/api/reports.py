@@ -13,6 +13,7 @@ from lakeproc.errors import InputError
 from lakeproc.lake.atomic import put
 from lakeproc.pipeline.reasons import BY_DESIGN
 from lakeproc.pipeline.science import source_model
+from lakeproc.report.analyses import DRAWINGS
 from lakeproc.report.figures import FIGURES
 from lakeproc.report.page import analysis_figures, build_report
 from lakeproc.report.results import NothingToDraw, Results
@@ -35,7 +36,7 @@ def write_report(
     PNG and PDF, in a folder of the same name that ends in `-figures`. `compare` names a second run of the lake.
     """
     opened = _opened(lake, run)
-    results = _results(opened, compare)
+    results = results_of(opened, compare)
     url = _located(f"report-{file_name(opened.run)}.html" if output is None else output)
     if not url.lower().endswith((".html", ".htm")):
         url += "/report.html"
@@ -46,7 +47,7 @@ def write_report(
         _write(f"{folder}/{picture.name}.png", picture.png)
         _write(f"{folder}/{picture.name}.pdf", picture.pdf)
     # A figure of an earlier report must not pass for one of this.
-    for name in FIGURES.keys() - {picture.name for picture in report.pictures}:
+    for name in {*FIGURES, *DRAWINGS} - {picture.name for picture in report.pictures}:
         storage.delete(f"{folder}/{name}.png")
         storage.delete(f"{folder}/{name}.pdf")
     return url
@@ -69,7 +70,7 @@ def figure(
     if compare is not None and name != "comparison":
         raise InputError("--compare applies only to the figure named comparison")
     opened = _opened(lake, run)
-    results = _results(opened, compare)
+    results = results_of(opened, compare)
     if name is None:
         return _event_figure(opened, _with_current_waveforms(results, lake), str(event))
     if name in FIGURES:
@@ -112,9 +113,9 @@ def _opened(lake: Location | Lake, run: str | None) -> Lake:
     return Lake(lake, run)
 
 
-def _results(lake: Lake, compare: str | None = None) -> Results:
+def results_of(lake: Lake, compare: str | None = None) -> Results:
     settings = Settings.model_validate(lake.settings)
-    other = None if compare is None else _results(_opened(lake, compare))
+    other = None if compare is None else results_of(_opened(lake, compare))
     return Results(lake.run, lake.query, settings, source_model(settings), BY_DESIGN, stage_notes(lake), other)
 
 

@@ -115,7 +115,8 @@ def _answer(connection: duckdb.DuckDBPyConnection, entry: str, style: str) -> No
         print_table(fetch(connection, *library.prepared(name, parameters_from(assignments))), style)
     else:
         for statement in connection.extract_statements(entry):
-            if (rows := fetch(connection, statement.query, None)).num_columns:
+            rows = fetch(connection, statement.query, None)
+            if rows.num_columns and statement.type != duckdb.StatementType.CREATE:  # its count is no result
                 print_table(rows, style)
 
 

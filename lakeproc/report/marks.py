@@ -89,14 +89,14 @@ def span_at_least(axes: Axes, factor: float) -> None:
     axes.set_ylim(low / margin, high * margin)
 
 
-def legend_below(figure: Figure) -> None:
+def legend_below(figure: Figure, columns: int = 5) -> None:
     """One legend for all panels, where it can hide no data."""
     entries = {
         label: handle for axes in figure.axes for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }
     if entries:
         legend = figure.legend(
-            entries.values(), entries, loc="outside lower center", ncols=len(entries) if len(entries) <= 5 else 4
+            entries.values(), entries, loc="outside lower center", ncols=len(entries) if len(entries) <= columns else 4
         )
         for handle in legend.legend_handles:
             if handle is not None and hasattr(handle, "set_sizes"):

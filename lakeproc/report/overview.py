@@ -76,9 +76,9 @@ def draw_corners(axes: Axes, results: Results) -> None:
     _draw_equal_stress_drops(axes, results)
     axes.set(xlabel="Seismic moment (N m)", ylabel=marks.CORNER)
     # A twin keeps its own linear ticks, which a secondary axis would inherit as logarithmic.
-    top = axes.twiny()
-    top.set(xlim=moment_magnitude(np.log10(axes.get_xlim())), xlabel=marks.MW)
-    top.spines["top"].set_visible(True)
+    twin = axes.twiny()
+    twin.set(xlim=moment_magnitude(np.log10(axes.get_xlim())), xlabel=marks.MW)
+    twin.spines["top"].set_visible(True)
 
 
 @styled

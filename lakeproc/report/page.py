@@ -3,7 +3,6 @@
 import base64
 import hashlib
 import json
-import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,7 +10,7 @@ import jinja2
 from matplotlib.figure import Figure
 
 from lakeproc.report import findings
-from lakeproc.report.analyses import stored_figures
+from lakeproc.report.analyses import DRAWINGS, stored_figures
 from lakeproc.report.comparison import changed_settings, flat_settings
 from lakeproc.report.event_table import events_json
 from lakeproc.report.figures import FIGURES
@@ -71,10 +70,9 @@ def build_report(results: Results, lake: str, snapshot: int) -> Report:
 
 
 def analysis_figures(results: Results) -> dict[str, tuple[str, Figure]]:
-    """Titles and figures of the companion analyses that the run holds, by name."""
-    return {
-        re.sub(r"\W+", "-", title.lower()).strip("-"): (title, drawn) for title, drawn in stored_figures(results.query)
-    }
+    """Titles and figures of the companion analyses that the run holds, by their names in `lakeproc analyze`."""
+    names = {drawing.title: name for name, drawing in DRAWINGS.items()}
+    return {names[title]: (title, drawn) for title, drawn in stored_figures(results.query)}
 
 
 def _picture(name: str, section: str, title: str, caption: str, figure: Figure) -> Picture:
