@@ -124,7 +124,7 @@ class _Decades(LogLocator):
     def tick_values(self, vmin: float, vmax: float) -> Any:
         low, high = sorted((vmin, vmax))
         ratio = high / low if low > 0 else float("inf")
-        self.set_params(subs=(1.0,) if ratio > 150 else (1.0, 2.0, 5.0) if ratio > 3 else tuple(range(1, 10)))
+        self.set_params(subs=(1.0,) if ratio > 300 else (1.0, 2.0, 5.0) if ratio > 3 else tuple(range(1, 10)))
         return super().tick_values(vmin, vmax)
 
 
