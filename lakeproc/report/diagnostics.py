@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
+from lakeproc.methods.arrays import Array
 from lakeproc.report import marks
 from lakeproc.report.results import NothingToDraw, Results
 from lakeproc.report.style import BLUE, INK, PALE, VERMILION, literal, log_axes, new_figure, styled
@@ -52,15 +53,16 @@ def calibration(results: Results) -> Figure:
 @styled
 def station_terms(results: Results) -> Figure:
     rows = _terms(results, "station_terms", "misfit DESC, term_id")
+    misfit = np.nan_to_num(numbers(rows, "misfit")).round(4)  # a lone record leaves only rounding error
     figure = new_figure(height_in=max(3.4, 1 + 0.14 * min(len(rows), NAMED_STATIONS)))
     spectra, misfits = figure.subplots(1, 2, width_ratios=[1.5, 1])
-    _draw_terms(spectra, rows, "misfit", "RMS residual (log₁₀ amplitude)")
+    _draw_terms(spectra, rows, misfit, "RMS residual (log₁₀ amplitude)")
     spectra.set_title(f"{len(rows):,} station terms")
     worst = rows.slice(0, NAMED_STATIONS).to_pylist()
     labels = [f"{literal(row['term_id'].split()[0])} ({row['record_count']:,})" for row in worst]
-    misfits.barh(range(len(worst)), [row["misfit"] or 0 for row in worst], color=BLUE)
+    misfits.barh(range(len(worst)), misfit[: len(worst)], color=BLUE)
     misfits.set_yticks(range(len(worst)), labels, size=7)
-    misfits.set(xlabel="RMS residual (log₁₀ amplitude)", ylim=(len(worst) - 0.4, -0.6))
+    misfits.set(xlabel="RMS residual (log₁₀ amplitude)", xlim=(0, None), ylim=(len(worst) - 0.4, -0.6))
     misfits.set_title(f"The {len(worst)} worst sensors (records)" if len(worst) < len(rows) else "Sensors (records)")
     return figure
 
@@ -70,11 +72,12 @@ def path_terms(results: Results) -> Figure:
     rows = _terms(results, "path_terms", "travel_time_s")
     figure = new_figure(height_in=3.4)
     spectra, counts = figure.subplots(1, 2, width_ratios=[1.5, 1])
-    _draw_terms(spectra, rows, "travel_time_s", "Travel time (s)")
+    _draw_terms(spectra, rows, numbers(rows, "travel_time_s"), "Travel time (s)")
     spectra.set_title(f"{len(rows):,} path terms")
     if results.settings.decomposition.travel_time_bin_s is None:
         log_axes(counts, "x")
     counts.vlines(numbers(rows, "travel_time_s"), 0, numbers(rows, "record_count"), color=BLUE, linewidth=3)
+    counts.yaxis.set_major_locator(MaxNLocator(6, integer=True))
     counts.set(title="Records in each bin", xlabel="Travel time (s)", ylabel="Records", ylim=(0, None))
     return figure
 
@@ -149,10 +152,10 @@ def _terms(results: Results, table: str, order: str) -> pa.Table:
     return rows
 
 
-def _draw_terms(axes: Axes, rows: pa.Table, colour_by: str, label: str) -> None:
+def _draw_terms(axes: Axes, rows: pa.Table, values: Array, label: str) -> None:
     log_axes(axes, "x")
     frequency_hz = curves(rows, "frequency_hz")[0]
-    marks.draw_curves(axes, frequency_hz, curves(rows, "log_amplitude"), numbers(rows, colour_by), label)
+    marks.draw_curves(axes, frequency_hz, curves(rows, "log_amplitude"), values, label)
     axes.set(xlabel=marks.FREQUENCY, ylabel=TERM)
 
 

@@ -141,6 +141,7 @@ def _draw_waveform(axes: Axes, record: Record, view_s: Span) -> None:
             axes.plot(time_s[seen], samples[seen], color=GREY if record.rejection else INK, linewidth=0.5)
     if not axes.lines:
         axes.set_yticks([])
+        axes.text(0.99, 0.5, "no waveform", transform=axes.transAxes, ha="right", color=GREY, size=8)
     for span, colour, label in ((record.noise_s, ORANGE, "noise window"), (record.signal_s, BLUE, "signal window")):
         if span:
             axes.axvspan(*span, color=colour, alpha=0.2, linewidth=0, label=label)

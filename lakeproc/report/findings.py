@@ -59,8 +59,6 @@ def cautions(results: Results) -> Iterator[str]:
         )
     if far := flags(fitted, "far_from_subsets").sum():
         yield f"{_share(far, len(fitted))} far from the events that gave their correction: a full run is due."
-    if "relative" in results.shown["moment_anchor"].unique().to_pylist():
-        yield "Nothing fixed the scale of the moments, so magnitudes and stress drops are only relative."
     if len(failed := results.subsets.filter(results.subsets["reason"].is_valid())):
         counts = f"{len(failed):,} of {len(results.subsets):,}"
         yield f"Subsets without a correction: {counts}. In the largest, {failed['reason'][0]}."

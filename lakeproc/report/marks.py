@@ -51,7 +51,7 @@ def draw_quartiles(axes: Axes, bins: Quartiles) -> None:
     measured = bins.resolved_share > 0.5
     for chosen, fill, label in (
         (measured, VERMILION, "median and quartiles"),
-        (~measured, "white", "the same, mostly unresolved"),
+        (~measured, "white", "median, mostly unresolved"),
     ):
         if chosen.any():
             axes.plot(bins.x[chosen], bins.median[chosen], "s", color=VERMILION, mfc=fill, ms=5, zorder=4, label=label)

@@ -1,6 +1,7 @@
 -- The events that a query summarises.
--- Unresolved events count by default. Their bounds still rank them, so a median holds while `resolved_share` is over
--- a half, whereas the resolved events alone are chosen by their corner and show a false rise with magnitude.
+-- Unresolved events count by default. Their bounds still rank them, so the median of a bin of magnitude holds while
+-- `resolved_share` is over a half. The resolved events alone are chosen by their corner, and show a false rise with
+-- magnitude.
 --
 -- $min_mw         number = none   Least Mw.
 -- $max_mw         number = none   Mw is below this.
