@@ -11,6 +11,7 @@ from lakeproc import storage
 from lakeproc.errors import InputError
 from lakeproc.lake import history, library, views
 from lakeproc.lake.session import connect
+from lakeproc.lake.snapshot import Run
 from lakeproc.lake.vacuum import VacuumSummary, vacuum_lake
 
 Location = str | os.PathLike[str]
@@ -109,8 +110,9 @@ def lake_url(location: Location) -> str:
     return url
 
 
-def stage_notes(lake: Lake) -> tuple[str, ...]:
-    return tuple(note for stage in lake._run.stages.values() for note in stage.facts.get("notes", ()))
+def stored_run(lake: Lake) -> Run:
+    """Its stages and files, which are no part of the public API."""
+    return lake._run
 
 
 def fetch(connection: duckdb.DuckDBPyConnection, sql: str, values: Mapping[str, Any] | None) -> pa.Table:

@@ -8,10 +8,12 @@ from dataclasses import replace
 from matplotlib.figure import Figure
 
 from lakeproc import storage
-from lakeproc.api.lakes import Lake, Location, stage_notes
+from lakeproc.api.lakes import Lake, Location, stored_run
 from lakeproc.errors import InputError
 from lakeproc.lake.atomic import put
+from lakeproc.lake.snapshot import files_of
 from lakeproc.pipeline.reasons import BY_DESIGN
+from lakeproc.pipeline.samples import Noise
 from lakeproc.pipeline.science import source_model
 from lakeproc.report.analyses import DRAWINGS
 from lakeproc.report.figures import FIGURES
@@ -20,6 +22,7 @@ from lakeproc.report.results import NothingToDraw, Results
 from lakeproc.report.style import render
 from lakeproc.settings.catalogue import Settings
 from lakeproc.settings.load import load_settings
+from lakeproc.tables.spectra import DECOMPOSITION
 
 log = logging.getLogger("lakeproc")
 
@@ -114,9 +117,12 @@ def _opened(lake: Location | Lake, run: str | None) -> Lake:
 
 
 def results_of(lake: Lake, compare: str | None = None) -> Results:
-    settings = Settings.model_validate(lake.settings)
+    run, settings = stored_run(lake), Settings.model_validate(lake.settings)
+    decomposed = files_of(run.files, DECOMPOSITION)
+    model = Noise.stored(lake.url, decomposed).model(settings) if decomposed else source_model(settings)
+    notes = tuple(note for stage in run.stages.values() for note in stage.facts.get("notes", ()))
     other = None if compare is None else results_of(_opened(lake, compare))
-    return Results(lake.run, lake.query, settings, source_model(settings), BY_DESIGN, stage_notes(lake), other)
+    return Results(lake.run, lake.query, settings, model, BY_DESIGN, notes, other)
 
 
 def _with_current_waveforms(results: Results, lake: Location | Lake) -> Results:

@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from lakeproc.methods.fitting import BEYOND_BAND
 from lakeproc.report.results import UNMEASURED, Results
 from lakeproc.tables.columns import numbers
 
 SPECTRUM_POINTS = 48
+MODEL_POINTS, MODEL_REACH = 120, 2 * BEYOND_BAND
 DETAIL_LETTERS = 200
 DIGITS = {
     "latitude": 7,
@@ -33,15 +35,15 @@ def events_json(results: Results) -> str:
     """Column by column, which names each key once. No `<` is left in it, so no text can close the script element."""
     spectra, shown, unfitted = results.spectra, results.shown, results.unfitted
     kept = slice(None, None, max(-(-len(spectra.frequency_hz) // SPECTRUM_POINTS), 1))
+    log_moment_nm = np.log10(numbers(shown, "moment_nm"))
     content = {
-        "model": {"gamma": results.model.gamma, "falloff": results.model.falloff},
+        "model": _model_table(results),
         "resolved_band_hz": results.resolved_band_hz,
         "frequency_hz": _rounded(spectra.frequency_hz[kept], 5),
         "fitted": {
             **_columns(shown),
             **{name: shown[name].cast(pa.int32()).to_pylist() for name in WHOLE_NUMBERS},
-            # In thousandths of a log unit from the model, a spectrum takes two or three characters a point.
-            "residual": [_whole(row) for row in 1000 * (spectra.log_observed - spectra.log_model)[:, kept]],
+            "spectrum": [_thousandths(row) for row in spectra.log_observed[:, kept] - log_moment_nm[:, None]],
         },
         "unfitted": {
             **_columns(unfitted),
@@ -50,6 +52,13 @@ def events_json(results: Results) -> str:
         },
     }
     return json.dumps(content, separators=(",", ":"), ensure_ascii=False, allow_nan=False).replace("<", "\\u003c")
+
+
+def _model_table(results: Results) -> dict[str, Any]:
+    """The model's shape, one row a corner, with corners and frequencies on one grid. The script holds no physics."""
+    low_hz, high_hz = results.settings.fit_band_hz
+    log_hz = np.linspace(np.log10(low_hz / MODEL_REACH), np.log10(high_hz * MODEL_REACH), MODEL_POINTS)
+    return {"log_hz": log_hz.tolist(), "shapes": list(map(_thousandths, results.model.log_shape(10**log_hz, log_hz)))}
 
 
 def _columns(rows: pa.Table) -> dict[str, list[Any]]:
@@ -64,5 +73,6 @@ def _rounded(values: np.ndarray, digits: int) -> list[float | None]:
     return [float(f"{value:.{digits}g}") if math.isfinite(value) else None for value in values.tolist()]
 
 
-def _whole(values: np.ndarray) -> list[int | None]:
-    return [round(value) if math.isfinite(value) else None for value in values.tolist()]
+def _thousandths(values: np.ndarray) -> list[int | None]:
+    """Whole numbers keep the file small."""
+    return [round(1000 * value) if math.isfinite(value) else None for value in values.tolist()]

@@ -43,6 +43,7 @@ class Results:
     query: Query
     settings: Settings
     model: SourceModel
+    """As it was fitted, with any smoothing by the tapers."""
     by_design: tuple[str, ...]
     """Reasons for leaving out a record that nothing is wrong with."""
     notes: tuple[str, ...]

@@ -6,6 +6,7 @@ import shlex
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 from click.testing import CliRunner
 
@@ -27,6 +28,17 @@ def demo(tmp_path_factory, study):
     return folder, result.stdout
 
 
+def drawn_misfit(page):
+    """RMS distance of the open event's dots from its curve, in decades as the axis marks them."""
+    dots, curve, decades = page.evaluate("""() => [
+        [...document.querySelectorAll('#event circle')].map(dot => [dot.cx.baseVal.value, dot.cy.baseVal.value]),
+        [...document.querySelector('#event polyline').points].map(point => [point.x, point.y]),
+        [...document.querySelectorAll('#event .tick-y')].map(label => Number(label.getAttribute('y'))),
+    ]""")
+    (x, y), decade = np.transpose(dots), decades[0] - decades[1]
+    return np.sqrt(np.mean((y - np.interp(x, *np.transpose(curve))) ** 2)) / decade
+
+
 def test_the_demo_names_its_report_which_has_every_figure_as_png_and_pdf(demo):
     folder, printed = demo
     assert printed.splitlines()[-1] == f"Report: {folder / 'report.html'}"
@@ -45,6 +57,7 @@ def test_the_table_sorts_and_searches_and_an_event_opens(demo, open_report):
     assert seen.open_row(2) == f"Event {fits[2]['event_id']}"
     assert f"{fits[2]['stress_drop_mpa']:.3g} MPa" in seen.page.inner_text("#event dl")
     assert seen.page.locator("#event circle").count() == 36
+    assert drawn_misfit(seen.page) == pytest.approx(fits[2]["misfit"], rel=0.1)
     seen.page.keyboard.press("ArrowDown")
     assert seen.page.inner_text("#event h3") == f"Event {fits[3]['event_id']}"
     assert float(seen.sort_by("Corner")[0]) == pytest.approx(fits[-1]["corner_hz"], rel=0.01)

@@ -112,8 +112,8 @@ function openEvent(event) {
   );
   find("#event code").textContent =
     `lakeproc figure ${shellWord(lake)} \\\n  --run ${shellWord(run)} --event ${shellWord(event.event_id)}`;
-  find("#event svg").toggleAttribute("hidden", !event.residual);
-  find("#event svg").replaceChildren(...(event.residual ? spectrum(event) : []));
+  find("#event svg").toggleAttribute("hidden", !event.spectrum);
+  find("#event svg").replaceChildren(...(event.spectrum ? spectrum(event) : []));
 }
 
 function facts(event) {
@@ -143,10 +143,16 @@ function shape(tag, attributes, text = "") {
   return made;
 }
 
-function logModel(event, logHz) {
-  const { gamma, falloff } = data.model;
-  return Math.log10(event.moment_nm) - Math.log10(1 + (10 ** logHz / event.corner_hz) ** (gamma * falloff)) / gamma;
+// Log frequencies and log amplitudes, between the two tabulated shapes whose corners lie either side of the event's.
+function modelCurve(event) {
+  const { log_hz: grid, shapes } = data.model;
+  const place = (Math.log10(event.corner_hz) - grid[0]) / (grid[1] - grid[0]);
+  const row = Math.min(Math.max(Math.floor(place), 0), grid.length - 2);
+  const blend = (index) => shapes[row][index] + (place - row) * (shapes[row + 1][index] - shapes[row][index]);
+  return grid.map((at, index) => [at, logAmplitude(event, blend(index))]);
 }
+
+const logAmplitude = (event, thousandths) => Math.log10(event.moment_nm) + thousandths / 1000;
 
 function ticks(low, high, multiples) {
   const found = [];
@@ -162,9 +168,9 @@ function spectrum(event) {
   const corner = Math.log10(event.corner_hz);
   const [x0, x1] = [Math.min(logHz[0], corner) - 0.15, Math.max(logHz.at(-1), corner) + 0.15];
   const observed = logHz
-    .map((at, index) => [at, logModel(event, at) + event.residual[index] / 1000])
-    .filter((_, index) => event.residual[index] !== null);
-  const model = Array.from({ length: 61 }, (_, step) => x0 + ((x1 - x0) * step) / 60).map((at) => [at, logModel(event, at)]);
+    .map((at, index) => [at, logAmplitude(event, event.spectrum[index])])
+    .filter((_, index) => event.spectrum[index] !== null);
+  const model = modelCurve(event).filter(([at]) => at >= x0 && at <= x1);
   const levels = [...observed, ...model].map(([, level]) => level);
   const y1 = Math.max(...levels) + 0.2;
   const y0 = Math.min(Math.min(...levels) - 0.1, y1 - 2.1);
