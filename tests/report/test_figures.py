@@ -96,8 +96,10 @@ def test_an_event_shows_its_own_samples_windows_and_spectra(study, lake):
     assert starts_s == pytest.approx(row["travel_time_s"] - np.array([1.1, 0.1]), abs=0.01)
     np.testing.assert_array_equal(labelled(spectra, "noise").get_ydata(), row["log_noise"])
     frequency_hz, observed = labelled(figure.axes[1], "corrected spectrum").get_data()
-    residual = np.log10(observed * (1 + (frequency_hz / fit["corner_hz"]) ** 2) / fit["moment_nm"])
-    assert np.sqrt(np.mean(residual**2)) == pytest.approx(fit["misfit"], rel=0.15)
+    curve_hz, curve = labelled(figure.axes[1], "fit and corner").get_data()
+    residual = np.log10(observed) - np.interp(np.log(frequency_hz), np.log(curve_hz), np.log10(curve))
+    assert np.sqrt(np.mean(residual**2)) == pytest.approx(fit["misfit"], rel=0.05)
+    assert curve[-1] == pytest.approx(fit["moment_nm"] / (1 + (curve_hz[-1] / fit["corner_hz"]) ** 2), rel=0.01)
 
 
 def test_a_rejected_event_is_drawn_from_an_archive_or_without_it(tmp_path):
