@@ -17,6 +17,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, FiniteFloat, TypeAd
 
 from lakeproc.errors import InputError
 from lakeproc.lake.session import words_of
+from lakeproc.lake.views import views_for
 from lakeproc.resources import shipped_folder, shipped_sql
 from lakeproc.settings.section import Moment, Rising
 
@@ -135,6 +136,8 @@ def selection_parameters() -> list[Parameter]:
 
 
 def named_query(name: str) -> NamedQuery:
+    if name in views_for(None):
+        raise InputError(f"{name} is a view and not a named query; to read it, write: FROM {name}")
     if name not in named_queries():
         raise InputError(f"there is no query named {name!r}{_advice(name, named_queries())}")
     return named_queries()[name]

@@ -27,6 +27,10 @@ def test_parameters_of_own_sql_stay_text(lake):
     assert json.loads(printed) == [{"event_id": "0007", "note": "'; DROP x=1"}]
 
 
+def test_no_query_has_the_name_of_a_view(lake):
+    assert not named_queries().keys() & set(lake.query("SHOW TABLES")["name"].to_pylist())
+
+
 def test_listing_and_showing_need_no_lake():
     listing = sql("--list")
     for query in named_queries().values():
@@ -39,6 +43,7 @@ def test_listing_and_showing_need_no_lake():
     ("name", "parameters", "message"),
     [
         ("by_magnitud", {}, "no query named 'by_magnitud'; did you mean by_magnitude"),
+        ("events", {}, "events is a view.*FROM events"),
         ("by_depth", {"bin_width": 1}, "no parameter bin_width; did you mean bin_width_km"),
         ("by_depth", {"bin_width_km": 0}, "bin_width_km = 0 must be a number above 0"),
         ("by_depth", {"min_mw": "1; DROP"}, "min_mw = '1; DROP' must be a number"),

@@ -113,10 +113,13 @@ def test_a_run_of_one_rejected_event_says_why(derive, tmp_path, open_report, mon
     assert seen.errors == seen.requests == []
 
 
-def test_a_detection_in_a_remote_lake_is_mapped_and_old_figures_go(derive):
+def test_a_detection_in_a_remote_lake_is_drawn_with_its_analyses_and_old_figures_go(derive, study):
     lake = derive("memory://report/lake", "detected", events="FROM events", stations="FROM stations")
     storage.write_bytes("memory://report/out/report-figures/trends.png", b"of an earlier report")
-    url = lakeproc.write_report(lake, "memory://report/out")
+    lakeproc.analyze("frequency-magnitude", study.catalog, lake=lake.url)
+    url = lakeproc.write_report(lake.url, "memory://report/out")
     assert "have not been measured yet" in storage.read_bytes(url).decode()
     written = [Path(file.url).name for file in storage.list_files("memory://report/out/report-figures")]
-    assert written == ["map.pdf", "map.png", "rejections.pdf", "rejections.png"]
+    assert written == [
+        f"{name}.{end}" for name in ("frequency-magnitude", "map", "rejections") for end in ("pdf", "png")
+    ]
