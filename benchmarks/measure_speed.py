@@ -3,7 +3,8 @@
     python benchmarks/measure_speed.py [PART ...] --work FOLDER [--weiyuan FOLDER] [--repeats 3]
 
 PART is any of: start, kernels, weiyuan, paper, update, scale, query. Simulated inputs are kept in --work and used
-again; `scale` needs 15 GB there, and `query` needs the lake that `scale` leaves. `kernels` needs the `benchmarks` extra.
+again; `scale` needs 15 GB there, and `query` needs the lake that `scale` leaves. `kernels` needs the
+`benchmarks` extra.
 """
 
 import argparse

@@ -56,7 +56,9 @@ def _section(title: str, section: type[BaseModel], left_out: Any) -> str:
         if name not in left_out and (field.description or not sections_of(field.annotation))
     ]
     table = ["| Key | Default | Meaning |", "|---|---|---|", *rows, ""] if rows else []
-    return "\n".join([f"## {title}", "", *filter(None, [section.__doc__ and _one_line(section.__doc__) + "\n"]), *table])
+    return "\n".join(
+        [f"## {title}", "", *filter(None, [section.__doc__ and _one_line(section.__doc__) + "\n"]), *table]
+    )
 
 
 def _default(field: FieldInfo) -> str:
@@ -77,7 +79,20 @@ def tables_page() -> str:
     blocks = [NOTICE.format("tables"), TABLES_INTRODUCTION]
     for name in [*FIRST_TABLES, *sorted(tables.keys() - set(FIRST_TABLES))]:
         rows = [f"| `{c.name}` | {_sql_type(c.type)} | {_one_line(c.meaning)} |" for c in tables[name].columns]
-        blocks.append("\n".join([f"## `{name}`", "", tables[name].meaning, "", "| Column | Type | Meaning |", "|---|---|---|", *rows, ""]))
+        blocks.append(
+            "\n".join(
+                [
+                    f"## `{name}`",
+                    "",
+                    tables[name].meaning,
+                    "",
+                    "| Column | Type | Meaning |",
+                    "|---|---|---|",
+                    *rows,
+                    "",
+                ]
+            )
+        )
     blocks.append("## Derived views\n\n| View | Meaning |\n|---|---|")
     for name, query in derived_views().items():
         comment = " ".join(line[2:] for line in query.partition("\n\n")[0].splitlines() if line.startswith("--"))

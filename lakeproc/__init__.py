@@ -10,11 +10,14 @@ from lakeproc.errors import ConflictError, InputError, LakeprocError, StorageErr
 from lakeproc.version import __version__
 
 if TYPE_CHECKING:
+    from lakeproc.api.analyses import Analysis, analyze
+    from lakeproc.api.arrays import SpectralFits, correct_spectra
     from lakeproc.api.catalogues import check, init
     from lakeproc.api.demo import DemoSummary, demo
     from lakeproc.api.exports import export
     from lakeproc.api.jobs import run, update
     from lakeproc.api.lakes import Lake, open_lake, query, runs, vacuum
+    from lakeproc.api.reports import figure, write_report
     from lakeproc.lake.vacuum import VacuumSummary
     from lakeproc.pipeline.check import CheckSummary
     from lakeproc.pipeline.summary import RunSummary, UpdateSummary
@@ -48,6 +51,7 @@ _HOMES = {
 }
 
 __all__ = [
+    "Analysis",
     "CheckSummary",
     "ConflictError",
     "DemoSummary",
@@ -55,13 +59,17 @@ __all__ = [
     "Lake",
     "LakeprocError",
     "RunSummary",
+    "SpectralFits",
     "StorageError",
     "UpdateSummary",
     "VacuumSummary",
     "__version__",
+    "analyze",
     "check",
+    "correct_spectra",
     "demo",
     "export",
+    "figure",
     "init",
     "open_lake",
     "query",
@@ -69,6 +77,7 @@ __all__ = [
     "runs",
     "update",
     "vacuum",
+    "write_report",
 ]
 
 

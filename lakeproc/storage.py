@@ -134,7 +134,10 @@ def list_files(folder: str, depth: int | None = None) -> list[StoredFile]:
     return sorted(
         StoredFile(folder.rstrip("/") + name[len(path) :], entry["size"], _stamp(entry))
         for name, entry in found.items()
-        if entry["type"] == "file" and name.startswith(f"{path}/") and not name.endswith("/") and name[len(path) :].count("/") <= (depth or len(name))
+        if entry["type"] == "file"
+        and name.startswith(f"{path}/")
+        and not name.endswith("/")
+        and name[len(path) :].count("/") <= (depth or len(name))
     )
 
 

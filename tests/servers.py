@@ -1,7 +1,6 @@
 """A real S3 server and a Dask cluster of separate processes, all on loopback."""
 
 import contextlib
-import json
 import os
 import shutil
 import socket
@@ -106,7 +105,13 @@ def s3_server(folder):
         shutil.which("weed", path=f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"),
         *("server", "-s3", f"-dir={folder}", "-volume.max=64", "-master.volumeSizeLimitMB=64"),
         # Its defaults listen on every interface and report usage.
-        *(f"-ip={LOOPBACK}", f"-ip.bind={LOOPBACK}", "-master.telemetry=false", "-s3.port.iceberg=0", "-s3.port.lance=0"),
+        *(
+            f"-ip={LOOPBACK}",
+            f"-ip.bind={LOOPBACK}",
+            "-master.telemetry=false",
+            "-s3.port.iceberg=0",
+            "-s3.port.lance=0",
+        ),
         *(f"{name}={port}" for name, port in ports.items()),
     ]
     server = S3(Gate(ports["-s3.port"]))
@@ -116,7 +121,11 @@ def s3_server(folder):
         "AWS_DEFAULT_REGION": "us-east-1",
         "no_proxy": LOOPBACK,
     }
-    with process(command, folder / "log", cwd=folder, env=os.environ | KEYS, start_new_session=True) as weed, mock.patch.dict(os.environ, environment), server.gate.listener:
+    with (
+        process(command, folder / "log", cwd=folder, env=os.environ | KEYS, start_new_session=True) as weed,
+        mock.patch.dict(os.environ, environment),
+        server.gate.listener,
+    ):
         try:
             s3fs.S3FileSystem.clear_instance_cache()
             wait_for(lambda: _listens(ports["-s3.port"]), "the S3 server")
@@ -144,12 +153,17 @@ class DaskProcesses:
         wait_for(lambda: _listens(port), "the scheduler")
 
     def add_worker(self):
-        self.workers.append(self._start("worker", self.address, "--nthreads", "1", "--no-nanny", "--local-directory", "."))
+        self.workers.append(
+            self._start("worker", self.address, "--nthreads", "1", "--no-nanny", "--local-directory", ".")
+        )
 
     def _start(self, *arguments):
         quiet = ("--host", LOOPBACK, "--no-dashboard", "--dashboard-address", f"{LOOPBACK}:0")
         log = self.folder / f"{arguments[0]}-{len(self.workers)}.log"
-        command, environment = [sys.executable, "-m", "dask", *arguments, *quiet], os.environ | {"PYTHONPATH": str(ROOT)}
+        command, environment = (
+            [sys.executable, "-m", "dask", *arguments, *quiet],
+            os.environ | {"PYTHONPATH": str(ROOT)},
+        )
         return self._stack.enter_context(process(command, log, cwd=self.folder, env=environment))
 
 

@@ -30,7 +30,15 @@ def _subset(seed: int) -> Sample:
     terms = model.log_shape(FREQUENCY_HZ, log_corner_at_1_mpa(moment, 3464.0, model.k) + random.normal(0, 0.1, 500))
     terms += random.normal(0, 0.05, terms.shape) - 0.02 * FREQUENCY_HZ
     terms -= terms[:, LEVELLED].mean(axis=1, keepdims=True)
-    return Sample(FREQUENCY_HZ, terms, FREQUENCY_HZ[LEVELLED], moment, np.full(500, 3464.0), np.full(500, 0.05**2), np.eye(terms.shape[1]))
+    return Sample(
+        FREQUENCY_HZ,
+        terms,
+        FREQUENCY_HZ[LEVELLED],
+        moment,
+        np.full(500, 3464.0),
+        np.full(500, 0.05**2),
+        np.eye(terms.shape[1]),
+    )
 
 
 def _corrections(setup: Setup) -> None:
@@ -80,6 +88,8 @@ def _spectra(setup: Setup) -> None:
         ours()
         ours_s, theirs_s = median_s(ours, 15) / len(windows), median_s(theirs, 5) / 500
         print(
-            f"Spectra, {'adaptive' if adaptive else 'equal'} weights: {1 / ours_s:,.0f} windows a second, {theirs_s / ours_s:.1f} "
-            f"times the multitaper package's {1 / theirs_s:,.0f} (target: 20); {ours_s / bare_s:.0f} times one bare FFT's time"
+            f"Spectra, {'adaptive' if adaptive else 'equal'} weights: {1 / ours_s:,.0f} windows a second, "
+            f"{theirs_s / ours_s:.1f} "
+            f"times the multitaper package's {1 / theirs_s:,.0f} (target: 20); {ours_s / bare_s:.0f} times "
+            "one bare FFT's time"
         )

@@ -14,10 +14,13 @@ from lakeproc.synthetic.spectra import write_spectra_study
 from speed.timing import Setup, Timed, job, middle
 
 _PLACES = np.random.default_rng(0).uniform(-60, 60, (40, 2))
-CLUSTERS = tuple(Cluster(east, north, 5 + index % 5, 0.002 * (index % 8), radius_km=3) for index, (east, north) in enumerate(_PLACES))
+CLUSTERS = tuple(
+    Cluster(east, north, 5 + index % 5, 0.002 * (index % 8), radius_km=3) for index, (east, north) in enumerate(_PLACES)
+)
 ONE_MONTH_AND_AREA = """
 SELECT * FROM source_parameters
-WHERE time >= '2025-03-01' AND time < '2025-04-01' AND latitude BETWEEN 36.0 AND 36.4 AND longitude BETWEEN -120.5 AND -120.0
+WHERE time >= '2025-03-01' AND time < '2025-04-01'
+    AND latitude BETWEEN 36.0 AND 36.4 AND longitude BETWEEN -120.5 AND -120.0
 """
 
 
@@ -27,11 +30,17 @@ def growth(setup: Setup) -> None:
         repeats = setup.repeats if events < 1_000_000 else 1
         timed = middle([_from_stored_spectra(setup, events, 2) for _ in range(repeats)])
         ratio = f", {timed.wall_s / earlier.wall_s:.1f} times the last (target: 12)" if earlier else ""
-        print(f"{events:,} events: {timed.wall_s:.1f} s{ratio}; driver {timed.driver_gb:.2f} GB, worker {timed.worker_gb:.2f} GB (target: 3)")
+        print(
+            f"{events:,} events: {timed.wall_s:.1f} s{ratio}; driver {timed.driver_gb:.2f} GB, worker "
+            f"{timed.worker_gb:.2f} GB (target: 3)"
+        )
         print(f"  {timed.stages}", flush=True)
         if events == 100_000:
             alone = middle([_from_stored_spectra(setup, events, 1) for _ in range(repeats)])
-            print(f"  one worker: {alone.wall_s:.1f} s, so two are {alone.wall_s / timed.wall_s:.2f} times as fast (target: 1.7)")
+            print(
+                f"  one worker: {alone.wall_s:.1f} s, so two are {alone.wall_s / timed.wall_s:.2f} times as "
+                "fast (target: 1.7)"
+            )
             print(f"  {alone.stages}", flush=True)
         earlier = timed
 
@@ -41,7 +50,9 @@ def _from_stored_spectra(setup: Setup, events: int, workers: int) -> Timed:
     folder = setup.work / f"scale-{events}"
     catalog = folder / "catalog.toml"
     if not catalog.exists():
-        scenario = Scenario(events=events, stations=200, days=1096, clusters=CLUSTERS, aperture_km=90, stress_drop_mpa=1.0)
+        scenario = Scenario(
+            events=events, stations=200, days=1096, clusters=CLUSTERS, aperture_km=90, stress_drop_mpa=1.0
+        )
         write_spectra_study(folder, scenario)
     if not history.head(str(folder / "lake")).number:
         job("run", catalog, "--name", "scale", "--set", "subsets.random_bases=1")

@@ -18,7 +18,9 @@ PAPER = Scenario(
     stations=8,
     days=570,
     stress_drop_mpa=1.0,
-    clusters=tuple(Cluster(east, north, 6 + index % 3, 0.004 + 0.001 * index) for index, (east, north) in enumerate(_PLACES)),
+    clusters=tuple(
+        Cluster(east, north, 6 + index % 3, 0.004 + 0.001 * index) for index, (east, north) in enumerate(_PLACES)
+    ),
 )
 PAPER_RULE = ("--set", "subsets.random_bases=500")
 
@@ -52,7 +54,8 @@ def update(setup: Setup) -> None:
         pairs.append((full, job("update", catalog, "--lake", lake, *PAPER_RULE)))
     full, nightly = sorted(pairs, key=lambda pair: pair[1].working_s / pair[0].working_s)[len(pairs) // 2]
     print(
-        f"Update of {nightly.summary['new']} events: {nightly.working_s:.2f} s, {nightly.working_s / full.working_s:.3f} of "
+        f"Update of {nightly.summary['new']} events: {nightly.working_s:.2f} s, "
+        f"{nightly.working_s / full.working_s:.3f} of "
         f"the full run's {full.working_s:.1f} s, start-up aside (target: under 0.1); {nightly.wall_s:.1f} s with it"
     )
     print(f"  {nightly.stages}")
@@ -68,7 +71,9 @@ def _into_empty_lake(catalog: Path, lake: Path, *options: str) -> Timed:
     return job("run", catalog, "--lake", lake, "--workers", 2, *options)
 
 
-def _against_obspy(setup: Setup, name: str, catalog: Path, files: list[Path], options: tuple[str, ...], target: float) -> None:
+def _against_obspy(
+    setup: Setup, name: str, catalog: Path, files: list[Path], options: tuple[str, ...], target: float
+) -> None:
     def read_all() -> None:
         for path in files:
             obspy.read(str(path))

@@ -13,7 +13,6 @@ from pathlib import Path
 from typing import Any
 
 
-
 @dataclass(frozen=True)
 class Setup:
     work: Path
@@ -73,4 +72,6 @@ def job(*arguments: object) -> Timed:
 
 def _peak_kb(pid: int) -> int:
     """The kernel's own high-water mark of resident memory, which no sampling can miss."""
-    return next(int(line.split()[1]) for line in Path(f"/proc/{pid}/status").read_text().splitlines() if "VmHWM" in line)
+    return next(
+        int(line.split()[1]) for line in Path(f"/proc/{pid}/status").read_text().splitlines() if "VmHWM" in line
+    )

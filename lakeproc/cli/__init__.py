@@ -7,6 +7,7 @@ import click
 
 from lakeproc.cli import analyses, catalogues, detection, exports, jobs, lakes, reports
 from lakeproc.errors import LakeprocError, exit_status
+from lakeproc.process import start_lean
 from lakeproc.version import __version__
 
 
@@ -26,6 +27,7 @@ for module in (catalogues, jobs, lakes, exports, reports, analyses, detection):
 
 
 def main() -> None:
+    start_lean()
     try:
         commands(prog_name="lakeproc")
     except Exception as error:

@@ -113,7 +113,9 @@ class Snapshot:
         return {file.path for file in self.files}
 
     def newest_stage(self, name: str) -> Stage | None:
-        return next((run.stages[name] for run in reversed(self.runs) if name in run.stages), None)
+        """Of the runs' stages of that name, the one that was written last."""
+        found = [run.stages[name] for run in reversed(self.runs) if name in run.stages]
+        return max(found, key=lambda stage: max((file.written_ms for file in stage.files), default=0), default=None)
 
     def find(self, name: str) -> Run | None:
         return next((run for run in self.runs if run.name == name), None)

@@ -89,7 +89,8 @@ def fit_subset(members: Members, subset_id: str, log_ecs: Array, covariance: Arr
         sample, log_ecs, covariance, model, members.log_nyquist[rows] if settings.correction.cap_at_nyquist else None
     )
     published = np.isnan(members.log_band_moment[rows])
-    log_moment_nm = np.where(published, sample.log_moment_nm, members.log_band_moment[rows] + fits.band_loss)
+    unseen = published | (10**fits.log_corner < fits.lowest_hz)  # a plateau below the band is not measured by the fit
+    log_moment_nm = np.where(unseen, sample.log_moment_nm, members.log_band_moment[rows] + fits.band_loss)
     gain, moment_nm = np.where(published, 3, fits.stress_drop_per_corner), 10**log_moment_nm
     medium = sample.shear_velocity_m_s, settings.source.density_kg_m3, settings.spectra.vp_vs
     columns = {

@@ -8,6 +8,8 @@ import sys
 import threading
 from importlib import import_module
 
+from lakeproc.process import start_lean
+
 
 async def serve(address: str, memory_share: float, folder: str) -> None:
     from distributed import Worker
@@ -32,8 +34,9 @@ def end_with_driver() -> None:
 
 def main() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the driver's to handle
+    start_lean()
     # While the driver reads its inputs, load what the tasks will need.
-    for module in ("distributed", "lakeproc.pipeline.run"):
+    for module in ("distributed", "lakeproc.pipeline.run", "numba"):
         import_module(module)
     if address := sys.stdin.readline().strip():
         threading.Thread(target=end_with_driver, daemon=True).start()

@@ -59,7 +59,7 @@ def parse_event_table(
     content: bytes, url: str, spec: TableInput, setting: str, layout: str | None = None
 ) -> tuple[pa.Table, list[str]]:
     """One file's rows in the EVENTS schema, repeats and gaps included, and notes."""
-    spec = _with_known_columns(content, spec, layout)
+    spec = with_known_columns(content, spec, layout)
     rows = parse_table(content, url, spec, setting, EVENT_COLUMNS)
     notes = list(rows.notes)
     if "time" not in rows:
@@ -67,8 +67,8 @@ def parse_event_table(
     latitude, longitude = degrees(rows, spec, setting)
     if "magnitude" not in rows:
         notes.append(f"{setting}: no column of magnitudes was found; if there is one, name it in {setting}.columns")
-    magnitude, magnitude_type = _magnitudes(rows, "magnitude", setting, notes), _magnitude_types(rows)
-    known_mw = _magnitudes(rows, "known_mw", setting, notes)
+    magnitude, magnitude_type = stated_magnitudes(rows, "magnitude", setting, notes), _magnitude_types(rows)
+    known_mw = stated_magnitudes(rows, "known_mw", setting, notes)
     is_mw = pc.is_in(pc.utf8_lower(magnitude_type), pa.array(MOMENT_MAGNITUDES)).to_numpy(zero_copy_only=False)
     events = EVENTS.from_columns(
         event_id=_ids(rows, setting, notes),
@@ -90,7 +90,7 @@ def known_layout(content: bytes) -> str | None:
     return next((name for name in fitting if len(first.split()) in LAYOUTS[name]), None)
 
 
-def _with_known_columns(content: bytes, spec: TableInput, layout: str | None) -> TableInput:
+def with_known_columns(content: bytes, spec: TableInput, layout: str | None) -> TableInput:
     if spec.columns is not None:
         return spec
     if layout := layout or known_layout(content):
@@ -148,7 +148,7 @@ def _depths_km(rows: Rows, spec: TableInput, setting: str, notes: list[str]) -> 
     return depth_km
 
 
-def _magnitudes(rows: Rows, name: str, setting: str, notes: list[str]) -> Array:
+def stated_magnitudes(rows: Rows, name: str, setting: str, notes: list[str]) -> Array:
     values = rows.numbers(name)
     unset = np.isin(values, NO_MAGNITUDE)
     notes += counted(setting, f"placeholders for {name}, read as none", int(unset.sum()), np.unique(values[unset]))

@@ -18,9 +18,9 @@ from lakeproc.readers.event_tables import (
     EVENT_COLUMNS,
     LAYOUTS,
     MAGNITUDE_ALIASES,
-    _magnitudes,
-    _with_known_columns,
     check_ids,
+    stated_magnitudes,
+    with_known_columns,
 )
 from lakeproc.readers.files import input_urls, read_input
 from lakeproc.readers.notes import counted
@@ -122,7 +122,7 @@ def _from_table(
     content: bytes, url: str, spec: EventsInput, setting: str, placed: bool, timed: bool, notes: list[str]
 ) -> pa.Table:
     layout = spec.format.lower() if spec.format and spec.format.lower() in LAYOUTS else None
-    known = _with_known_columns(content, spec, layout)
+    known = with_known_columns(content, spec, layout)
     if known.columns is None and not placed and ONE_NUMBER.match(content):
         known = known.model_copy(update={"columns": ("magnitude",)})
     rows = _rows(content, url, known, setting, timed, notes)
@@ -175,7 +175,7 @@ def _times(rows: Rows, setting: str, timed: bool, notes: list[str]) -> dict[str,
 
 
 def _sizes(rows: Rows, setting: str, notes: list[str]) -> dict[str, Array | pa.Array]:
-    magnitude, mw = (_magnitudes(rows, name, setting, notes) for name in ("magnitude", "mw"))
+    magnitude, mw = (stated_magnitudes(rows, name, setting, notes) for name in ("magnitude", "mw"))
     is_mw = pc.is_in(pc.utf8_lower(rows.text("magnitude_type")), pa.array(MOMENT_MAGNITUDES))
     mw = np.where(is_mw.to_numpy(zero_copy_only=False) & np.isnan(mw), magnitude, mw)
     moment_nm = rows.numbers("moment_nm") if "moment_nm" in rows else 10 ** rows.numbers("log_moment_nm").clip(max=99)

@@ -1,5 +1,6 @@
 """Amplitude spectra computed elsewhere, put on our frequency grid."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from lakeproc.methods.arrays import Array, Indices
+from lakeproc.methods.spectra.multitaper import DERIVATIVES
 from lakeproc.readers.codes import CHANNEL, LOCATION, NETWORK, STATION, channel_codes
 from lakeproc.readers.event_tables import ID_ALIASES, check_ids
 from lakeproc.readers.files import input_urls, naming, read_input, stored_file
@@ -31,7 +33,6 @@ SPECTRA_COLUMNS = (
     Wanted("noise", "list", ("noise_amplitude", "noise_amp", "noise_spectrum")),
     Wanted("log10_noise", "list"),
 )
-DERIVATIVES = {"displacement": 0, "velocity": 1, "acceleration": 2}
 # In log10 Hz: a table's 2.00 and 40.0 still cover a grid from 1.99999 to 40.0001.
 SAME_FREQUENCY = 1e-4
 
@@ -62,7 +63,9 @@ def read_spectra_file(url: str, spec: SpectraInput, frequency_hz: Array) -> Tabl
     stated_hz, row_of_point = _flat(rows, "frequency_hz")
     for point in np.flatnonzero(~(stated_hz >= 0) | np.isinf(stated_hz))[:1]:
         raise rows.error(row_of_point[point], "has a frequency that is missing or negative")
-    order = np.lexsort((stated_hz, record_of_row[row_of_point]))
+    steps = np.diff(record_of_row[row_of_point])
+    in_order = ((steps > 0) | (steps == 0) & (np.diff(stated_hz) >= 0)).all()
+    order = np.arange(len(stated_hz)) if in_order else np.lexsort((stated_hz, record_of_row[row_of_point]))
     order = order[stated_hz[order] > 0]
     record, log_hz = record_of_row[row_of_point[order]], np.log10(stated_hz[order])
     repeated = (np.diff(record) == 0) & (np.diff(log_hz) == 0)
@@ -126,6 +129,16 @@ def _resampled(record: Indices, log_hz: Array, values: Array, count: int, grid: 
     """Linear interpolation of all records at once. Points are sorted by record, then by frequency."""
     if not len(record):
         return np.full((count, len(grid)), np.nan)
+    size, left = divmod(len(record), count)
+    if not left and (np.bincount(record) == size).all() and (log_hz.reshape(count, size) == log_hz[:size]).all():
+        # The usual case, in which all records have the same frequencies: the first one's neighbours serve them all.
+        return _interpolated(record[:size], log_hz[:size], lambda at: values.reshape(count, size)[:, at[0]], 1, grid)
+    return _interpolated(record, log_hz, values.__getitem__, count, grid)
+
+
+def _interpolated(
+    record: Indices, log_hz: Array, values_at: Callable[[Indices], Array], count: int, grid: Array
+) -> Array:
     # Laying the records end to end on one axis lets a single search serve them all.
     stride = np.ptp(np.append(log_hz, grid)) + 1
     each = np.arange(count)[:, None]
@@ -134,9 +147,9 @@ def _resampled(record: Indices, log_hz: Array, values: Array, count: int, grid: 
     below_by, above_by = grid - log_hz[low], log_hz[high] - grid
     between = (record[low] == each) & (record[high] == each) & (low < high) & (below_by + above_by > 0)
     weight = below_by / np.where(between, below_by + above_by, np.nan)
-    result = values[low] + weight * (values[high] - values[low])
+    result = values_at(low) * (1 - weight) + values_at(high) * weight
     for side, distance in ((low, below_by), (high, above_by)):
         result = np.where(
-            np.isnan(result) & (record[side] == each) & (abs(distance) < SAME_FREQUENCY), values[side], result
+            np.isnan(result) & (record[side] == each) & (abs(distance) < SAME_FREQUENCY), values_at(side), result
         )
     return result

@@ -12,7 +12,7 @@ from lakeproc.methods.arrays import Array
 from lakeproc.methods.geometry import cartesian_km
 from lakeproc.readers import local_frame
 from lakeproc.readers.bulletins import read_table_or_bulletin
-from lakeproc.readers.event_tables import DEPTH_ALIASES, ID_ALIASES, _magnitudes, check_ids
+from lakeproc.readers.event_tables import DEPTH_ALIASES, ID_ALIASES, check_ids, stated_magnitudes
 from lakeproc.readers.files import input_urls, read_input
 from lakeproc.readers.notes import counted
 from lakeproc.readers.phases import direct_phase
@@ -120,7 +120,7 @@ def _who(rows: Rows, setting: str, notes: list[str]) -> dict[str, pa.Array]:
         "event_id": rows.text("event_id"),
         "network": rows.text("network").fill_null(""),
         "station": rows.text("station"),
-        "magnitude": pa.array(_magnitudes(rows, "catalogue_mag", setting, notes), from_pandas=True),
+        "magnitude": pa.array(stated_magnitudes(rows, "catalogue_mag", setting, notes), from_pandas=True),
     }
 
 

@@ -23,10 +23,16 @@ def write_spectra_study(folder: Path, scenario: Scenario, stations_per_event: in
     (folder / "spectra").mkdir(parents=True, exist_ok=True)
     for first in range(0, scenario.events, EVENTS_PER_FILE):
         events = np.arange(first, min(first + EVENTS_PER_FILE, scenario.events))
-        pq.write_table(_spectra(scenario, sources, sites, events, stations_per_event), folder / f"spectra/{first:09d}.parquet", use_dictionary=["event_id", "network", "station", "frequency_hz.list.element"])
+        pq.write_table(
+            _spectra(scenario, sources, sites, events, stations_per_event),
+            folder / f"spectra/{first:09d}.parquet",
+            use_dictionary=["event_id", "network", "station", "frequency_hz.list.element"],
+        )
     write_tables(folder, scenario, sources, sites)
     catalog = folder / "catalog.toml"
-    catalog.write_text('lake = "lake"\n\n[inputs]\nevents = "events.csv"\nspectra = "spectra/*.parquet"\n', encoding="utf-8")
+    catalog.write_text(
+        'lake = "lake"\n\n[inputs]\nevents = "events.csv"\nspectra = "spectra/*.parquet"\n', encoding="utf-8"
+    )
     return catalog
 
 
@@ -38,14 +44,22 @@ def _spectra(scenario: Scenario, sources: Sources, sites: Sites, events: np.ndar
     distance_km = np.take_along_axis(distance_km, nearest, axis=1).ravel()
     travel_s = distance_km / (scenario.shear_velocity_km_s * scenario.vp_vs)
 
-    level = log_moment(sources.mw[event]) - np.log10(distance_km) + random.normal(sites.log_gain[station], scenario.radiation_scatter)
+    level = (
+        log_moment(sources.mw[event])
+        - np.log10(distance_km)
+        + random.normal(sites.log_gain[station], scenario.radiation_scatter)
+    )
     log_amplitude = scenario.model.log_shape(FREQUENCY_HZ, np.log10(sources.corner_hz[event])) + level[:, None]
-    log_amplitude += path_log_amplitude(scenario, sites, FREQUENCY_HZ, travel_s / scenario.quality + sources.t_star_s[event], random, station)
+    log_amplitude += path_log_amplitude(
+        scenario, sites, FREQUENCY_HZ, travel_s / scenario.quality + sources.t_star_s[event], random, station
+    )
     log_amplitude += random.normal(0, SPECTRAL_SCATTER, log_amplitude.shape)
     log_noise = log_amplitude - random.normal(1.5, 0.2, log_amplitude.shape)
 
     def lists(values: np.ndarray) -> pa.Array:
-        return pa.ListArray.from_arrays(np.arange(len(event) + 1) * len(FREQUENCY_HZ), values.astype(np.float32).ravel())
+        return pa.ListArray.from_arrays(
+            np.arange(len(event) + 1) * len(FREQUENCY_HZ), values.astype(np.float32).ravel()
+        )
 
     return pa.table(
         {

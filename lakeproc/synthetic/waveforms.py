@@ -66,7 +66,12 @@ def source_spectrum(scenario: Scenario, frequency_hz: Array, corner_hz: float, l
 
 
 def path_log_amplitude(
-    scenario: Scenario, sites: Sites, frequency_hz: Array, t_star_s: Array, random: np.random.Generator, station: Indices | slice = slice(None)
+    scenario: Scenario,
+    sites: Sites,
+    frequency_hz: Array,
+    t_star_s: Array,
+    random: np.random.Generator,
+    station: Indices | slice = slice(None),
 ) -> Array:
     """Attenuation and site resonance, one row a record; by default one record a station."""
     t_star = t_star_s + sites.kappa_s[station] + random.normal(0, scenario.t_star_scatter_s, len(t_star_s))

@@ -49,8 +49,20 @@ def test_bad_input_exits_2_with_one_line(study, cli, tmp_path):
 
 def test_the_nightly_job_leaves_a_summary_and_a_telling_status(study, cli, tmp_path):
     lake, summary = shutil.copytree(study.lake, tmp_path / "lake"), tmp_path / "night.json"
-    (tmp_path / "fewer.csv").write_text("".join((study.folder / "events.csv").read_text().splitlines(keepends=True)[:500]))
-    update = ("update", study.catalog, "--lake", lake, "--summary", summary, "--signal-due", "--set", f"inputs.events={tmp_path}/fewer.csv")
+    (tmp_path / "fewer.csv").write_text(
+        "".join((study.folder / "events.csv").read_text().splitlines(keepends=True)[:500])
+    )
+    update = (
+        "update",
+        study.catalog,
+        "--lake",
+        lake,
+        "--summary",
+        summary,
+        "--signal-due",
+        "--set",
+        f"inputs.events={tmp_path}/fewer.csv",
+    )
     cli(*update, status=2)
     assert json.loads(summary.read_text())["status"] == "failed"
     assert "A full run is due" in cli(*update, "--set", "update.max_withdrawn_share=0.5", status=3).stdout
@@ -72,7 +84,10 @@ def test_a_terminal_gets_progress_bars(study, cli, tmp_path):
 
 def test_help_loads_no_heavy_library():
     code = "import sys, lakeproc.cli; print({'numpy', 'pyarrow', 'pydantic', 'fsspec'} & set(sys.modules))"
-    assert subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True, check=True).stdout == "set()\n"
+    assert (
+        subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True, check=True).stdout
+        == "set()\n"
+    )
 
 
 def test_every_public_name_loads():
@@ -81,12 +96,25 @@ def test_every_public_name_loads():
 
 
 def test_the_wheel_finds_its_sql_and_presets(study, tmp_path):
-    subprocess.run([sys.executable, "-m", "build", "--wheel", "--no-isolation", "-o", tmp_path, ROOT], check=True, capture_output=True)
+    subprocess.run(
+        [sys.executable, "-m", "build", "--wheel", "--no-isolation", "-o", tmp_path, ROOT],
+        check=True,
+        capture_output=True,
+    )
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         wheel.extractall(tmp_path)
-        shipped = {f"lakeproc/{path.relative_to(ROOT)}" for folder in ("sql", "catalogs") for path in (ROOT / folder).rglob("*.*")}
+        shipped = {
+            f"lakeproc/{path.relative_to(ROOT)}"
+            for folder in ("sql", "catalogs")
+            for path in (ROOT / folder).rglob("*.*")
+        }
         assert shipped <= set(wheel.namelist())
-    code = f"import lakeproc; lakeproc.init('new.toml'); print(lakeproc.__file__, len(lakeproc.query({str(study.lake)!r}, 'FROM attenuation')))"
-    path, subsets = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True, check=True).stdout.split()
+    code = (
+        "import lakeproc; lakeproc.init('new.toml'); print(lakeproc.__file__, "
+        f"len(lakeproc.query({str(study.lake)!r}, 'FROM attenuation')))"
+    )
+    path, subsets = subprocess.run(
+        [sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True, check=True
+    ).stdout.split()
     assert Path(path).is_relative_to(tmp_path)
     assert int(subsets) > 1

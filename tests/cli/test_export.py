@@ -47,7 +47,9 @@ def test_geojson_has_longitude_first_and_height_in_metres(study, rows, tmp_path)
     lakeproc.export(study.lake, tmp_path / "out.geojson", sql=WITH_ODD_IDS)
     features = json.loads((tmp_path / "out.geojson").read_text())["features"]
     assert [feature["properties"]["event_id"] for feature in features] == ODD_IDS
-    assert features[0]["geometry"]["coordinates"] == pytest.approx([rows[0]["longitude"], rows[0]["latitude"], -1000 * rows[0]["depth_km"]])
+    assert features[0]["geometry"]["coordinates"] == pytest.approx(
+        [rows[0]["longitude"], rows[0]["latitude"], -1000 * rows[0]["depth_km"]]
+    )
 
 
 def test_quakeml_is_valid_and_prefers_mw(study, rows, tmp_path):

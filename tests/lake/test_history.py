@@ -26,7 +26,9 @@ ROWS = st.dictionaries(st.sampled_from("stuvwxyz"), st.tuples(st.integers(0, 70)
 
 
 def table(rows):
-    return EVENTS.from_rows({"event_id": key, "time": day * DAY_US, "magnitude": size} for key, (day, size) in rows.items())
+    return EVENTS.from_rows(
+        {"event_id": key, "time": day * DAY_US, "magnitude": size} for key, (day, size) in rows.items()
+    )
 
 
 def new_run(lake, name, rows):
@@ -84,7 +86,9 @@ class LakeAgainstModel(RuleBasedStateMachine):
         except ConflictError:
             assert max(self.snapshots) > base
         else:
-            self.runs[read.name] = {key: row for key, row in self.runs[read.name].items() if key not in withdrawn} | rows
+            self.runs[read.name] = {
+                key: row for key, row in self.runs[read.name].items() if key not in withdrawn
+            } | rows
             self.committed()
 
     @precondition(lambda self: self.runs)
@@ -93,11 +97,15 @@ class LakeAgainstModel(RuleBasedStateMachine):
         time.sleep(0.002)  # file names count milliseconds
         planned = lakeproc.vacuum(self.lake, grace_hours=grace_hours, keep_runs=keep, dry_run=True)
         self.every_kept_snapshot_is_whole()
-        assert lakeproc.vacuum(self.lake, grace_hours=grace_hours, keep_runs=keep).deleted_files == planned.deleted_files
+        assert (
+            lakeproc.vacuum(self.lake, grace_hours=grace_hours, keep_runs=keep).deleted_files == planned.deleted_files
+        )
         self.runs = dict(list(self.runs.items())[-keep:]) if keep else self.runs
         if not grace_hours:
             self.snapshots = {}
-            assert {str(path.relative_to(self.lake)) for path in Path(self.lake).rglob("*.parquet")} == history.head(self.lake).paths
+            assert {str(path.relative_to(self.lake)) for path in Path(self.lake).rglob("*.parquet")} == history.head(
+                self.lake
+            ).paths
         self.committed()
 
     @invariant()
@@ -107,7 +115,9 @@ class LakeAgainstModel(RuleBasedStateMachine):
 
 
 TestLakeAgainstModel = LakeAgainstModel.TestCase
-TestLakeAgainstModel.settings = settings(max_examples=25, stateful_step_count=16, derandomize=True, deadline=None, database=None)
+TestLakeAgainstModel.settings = settings(
+    max_examples=25, stateful_step_count=16, derandomize=True, deadline=None, database=None
+)
 
 
 @pytest.fixture

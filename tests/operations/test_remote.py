@@ -93,17 +93,31 @@ def fresh(s3, first_lake, tmp_path):
     return fresh
 
 
-def test_s3_and_a_separate_cluster_give_the_results_of_a_local_run(local, remote, first_lake, cluster, fresh, cli, tmp_path):
+def test_s3_and_a_separate_cluster_give_the_results_of_a_local_run(
+    local, remote, first_lake, cluster, fresh, cli, tmp_path
+):
     assert first_lake == "s3://lakeproc/study/lake"
     assert state(first_lake) == local[1]["before"]
     lake = fresh()
-    done = cli("update", remote, "--lake", lake, "--scheduler", cluster.address, "--summary", f"{lake}/night.json", *flags(NEIGHBOURS))
+    done = cli(
+        "update",
+        remote,
+        "--lake",
+        lake,
+        "--scheduler",
+        cluster.address,
+        "--summary",
+        f"{lake}/night.json",
+        *flags(NEIGHBOURS),
+    )
     assert state(lake) == local[1]["update"]
     summary = json.loads(storage.read_bytes(f"{lake}/night.json"))
     assert (summary["status"], summary["new"]) == ("ok", 30)
 
     stored = [storage.read_bytes(file.url) for file in storage.list_files(lake) if file.url.endswith(".json")]
-    assert not any(secret.encode() in content for secret in KEYS.values() for content in [*stored, done.stderr.encode()])
+    assert not any(
+        secret.encode() in content for secret in KEYS.values() for content in [*stored, done.stderr.encode()]
+    )
     assert lakeproc.vacuum(lake, grace_hours=0).expired_snapshots == (1, 2)
     assert state(lake) == local[1]["update"]
     assert storage.read_bytes(lakeproc.export(lake, f"{lake}/out.csv")[0]).startswith(b"event_id,time")
@@ -129,14 +143,21 @@ def test_workers_that_cannot_see_the_lake_are_named_at_once(cluster, remote):
 
 
 @pytest.mark.parametrize("kill", range(KILLS))
-def test_a_killed_driver_leaves_the_old_state_or_the_new_and_its_rerun_is_clean(kill, local, remote, cluster, fresh, cli):
+def test_a_killed_driver_leaves_the_old_state_or_the_new_and_its_rerun_is_clean(
+    kill, local, remote, cluster, fresh, cli
+):
     command, where = ("run", "update")[kill // 2 % 2], ("s3", "disk")[kill % 2]
     lake, (_, states) = fresh(where), local
-    arguments = [command, remote, "--lake", lake, *flags(NEIGHBOURS)] + ["--scheduler", cluster.address] * (where == "s3")
+    arguments = [command, remote, "--lake", lake, *flags(NEIGHBOURS)] + ["--scheduler", cluster.address] * (
+        where == "s3"
+    )
     stored = len(storage.list_files(lake))
     written = random.Random(kill).randint(1, 30 if command == "run" else 14)
     with subprocess.Popen(cli.line(*arguments), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as driver:
-        wait_for(lambda: driver.poll() is not None or len(storage.list_files(lake)) >= stored + written, "files to be written")
+        wait_for(
+            lambda: driver.poll() is not None or len(storage.list_files(lake)) >= stored + written,
+            "files to be written",
+        )
         driver.kill()
     assert state(lake) in (states["before"], states[command])
     getattr(lakeproc, command)(remote, lake=lake, scheduler=cluster.address, settings=NEIGHBOURS)
@@ -160,7 +181,9 @@ def test_a_killed_worker_and_storage_gone_for_seconds_cost_nothing(s3, local, re
 
 def test_a_killed_local_worker_is_replaced(local, tmp_path, cli):
     lake = tmp_path / "lake"
-    with subprocess.Popen(cli.line("run", local[0], "--lake", lake, "--workers", 1, *flags(NEIGHBOURS)), stdout=subprocess.DEVNULL) as driver:
+    with subprocess.Popen(
+        cli.line("run", local[0], "--lake", lake, "--workers", 1, *flags(NEIGHBOURS)), stdout=subprocess.DEVNULL
+    ) as driver:
         wait_for((lake / "spectra").exists, "the first spectra")
         for worker in psutil.Process(driver.pid).children():
             worker.kill()
@@ -172,7 +195,12 @@ def test_a_killed_local_worker_is_replaced(local, tmp_path, cli):
 def test_two_updates_at_once_lose_and_double_nothing(where, local, remote, cluster, fresh, cli):
     lake = fresh(where)
     with ThreadPoolExecutor() as pool:
-        list(pool.map(lambda _: cli("update", remote, "--lake", lake, "--scheduler", cluster.address, *flags(NEIGHBOURS)), range(2)))
+        list(
+            pool.map(
+                lambda _: cli("update", remote, "--lake", lake, "--scheduler", cluster.address, *flags(NEIGHBOURS)),
+                range(2),
+            )
+        )
     assert state(lake) == local[1]["update"]
     assert history.head(lake).number == 2
 

@@ -24,15 +24,27 @@ def catalog(tmp_path):
 def test_paths_are_relative_to_the_file_however_it_was_saved(catalog, encoding):
     catalog.write_bytes(SMALLEST.replace("\n", "\r\n").encode(encoding))
     settings = load_settings(catalog)
-    assert (settings.lake, settings.inputs.events.path) == (str(catalog.parent / "lake"), str(catalog.parent / "événements.csv"))
+    assert (settings.lake, settings.inputs.events.path) == (
+        str(catalog.parent / "lake"),
+        str(catalog.parent / "événements.csv"),
+    )
     assert settings.inputs.waveforms.path == "s3://bucket/{event_id}/*"
     assert Settings.model_validate(settings.model_dump(mode="json")) == settings
 
 
 def test_overrides_take_toml_or_a_bare_word_and_reach_into_short_inputs(catalog):
-    given = ["correction.method=hybrid-snss", "screening.band_hz=[3, 30]", "inputs.events.time_zone=+08:00", "spectra.adaptive=true"]
+    given = [
+        "correction.method=hybrid-snss",
+        "screening.band_hz=[3, 30]",
+        "inputs.events.time_zone=+08:00",
+        "spectra.adaptive=true",
+    ]
     settings = load_settings(catalog, dict(map(parse_override, given)), lake="elsewhere")
-    assert (settings.correction.method, settings.screening.band_hz, settings.spectra.adaptive) == ("hybrid-snss", (3, 30), True)
+    assert (settings.correction.method, settings.screening.band_hz, settings.spectra.adaptive) == (
+        "hybrid-snss",
+        (3, 30),
+        True,
+    )
     assert (settings.inputs.events.time_zone, settings.lake) == ("+08:00", str(Path("elsewhere").absolute()))
 
 
@@ -60,7 +72,9 @@ def test_a_bad_setting_is_named(catalog, key, value, words):
     assert "hunter22" not in str(caught.value)
 
 
-@pytest.mark.parametrize(("content", "words"), [(b"lake = ", "not valid TOML"), (b"# \xe9", "UTF-8"), (b"a = " + b"[" * 10**5, "nested")])
+@pytest.mark.parametrize(
+    ("content", "words"), [(b"lake = ", "not valid TOML"), (b"# \xe9", "UTF-8"), (b"a = " + b"[" * 10**5, "nested")]
+)
 def test_a_bad_file_is_named(catalog, content, words):
     catalog.write_bytes(content)
     with pytest.raises(InputError, match=words):
@@ -77,7 +91,11 @@ def test_every_preset_is_valid_and_never_replaces_a_file(tmp_path, preset):
 @pytest.mark.parametrize("kind", ["all", "depth", "along-strike"])
 @pytest.mark.parametrize("profile", [[], [[0, 1.5], [15, 3.6]]])
 def test_the_six_parkfield_strategies_are_settings(tmp_path, kind, profile):
-    strategy = {"subsets.kind": kind, "subsets.pseudo_temporal": kind == "along-strike", "source.shear_velocity_profile": profile}
+    strategy = {
+        "subsets.kind": kind,
+        "subsets.pseudo_temporal": kind == "along-strike",
+        "source.shear_velocity_profile": profile,
+    }
     settings = load_settings(lakeproc.init(tmp_path / "parkfield.toml", preset="parkfield-borehole"), strategy)
     assert (settings.subsets.kind, len(settings.subsets.period_edges), settings.correction.min_events) == (kind, 2, 200)
 

@@ -14,7 +14,7 @@ LEAST_FREQUENCIES = 4
 
 
 class Unsolvable(InputError):
-    """The events cannot give a correction spectrum. The message says what they lack."""
+    """The data cannot give the result, such as a correction spectrum. The message says what they lack."""
 
 
 @dataclass(frozen=True)

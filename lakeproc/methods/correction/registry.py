@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from lakeproc.methods.correction.problem import Method
 
-# Named, not imported, so that checking a setting does not load numba.
+# Named, not imported, so that checking a setting does not load NumPy.
 METHODS = {
     "desc": "desc:desc",
     "joint": "joint:joint",

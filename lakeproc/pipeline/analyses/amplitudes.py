@@ -17,7 +17,7 @@ from lakeproc.pipeline import reasons
 from lakeproc.pipeline.preflight import PLAUSIBLE_KM_S
 from lakeproc.pipeline.spectra import arrivals as timed
 from lakeproc.pipeline.spectra.sources import Batch
-from lakeproc.pipeline.spectra.transform import _stated_motion
+from lakeproc.pipeline.spectra.transform import stated_motion
 from lakeproc.pipeline.spectra.windows import Channel, Timing, Unusable, cut, ranked_sensors, summed_channels
 from lakeproc.pipeline.stations import Code, event_positions_km, matching_code, station_positions_km
 from lakeproc.readers.responses import Epoch, Responses
@@ -147,7 +147,7 @@ def _filter(trace: Trace, time_s: float, samples: int, recipe: Recipe) -> Comple
     instrument = recipe.rules.simulated
     shape = padded_length(samples), trace.sample_rate_hz, instrument, recipe.rules.low_cut_hz
     if recipe.responses is None:
-        return _cached_filter(None, 1.0, recipe.spectra.ground_motion or _stated_motion(trace), *shape)
+        return _cached_filter(None, 1.0, recipe.spectra.ground_motion or stated_motion(trace), *shape)
     if (epoch := recipe.responses.at(trace.channel_id, time_s)) is None:
         raise Unusable(NO_RESPONSE, f"for {trace.channel_id} at that time")
     return UNITS[instrument][1] * _cached_filter(epoch.stages, epoch.unit_si, epoch.ground_motion, *shape)

@@ -47,7 +47,7 @@ def spectra_rows(
         physical[row] = known = bool(epochs) and None not in epochs
         for index, window in enumerate(record.windows):
             epoch = epochs[index] if known else None
-            motion = epoch.ground_motion if epoch else spectra.ground_motion or _stated_motion(window.trace)
+            motion = epoch.ground_motion if epoch else spectra.ground_motion or stated_motion(window.trace)
             motions[row] = motion
             key = len(window.signal), len(window.noise), window.trace.sample_rate_hz, motion
             groups[key].append((row, window, epoch.amplitude if epoch else None))
@@ -92,7 +92,7 @@ def spectra_rows(
     return table, dead
 
 
-def _stated_motion(trace: Trace) -> str:
+def stated_motion(trace: Trace) -> str:
     if trace.header and trace.header.ground_motion:
         return trace.header.ground_motion
     return "acceleration" if len(trace.channel) == 3 and trace.channel[1] == "N" else "velocity"
