@@ -65,9 +65,7 @@ def print_run(outcome: RunSummary) -> None:
     click.echo(f"Run {outcome.name} of {outcome.lake}, snapshot {outcome.snapshot}")
     click.echo(f"  Events in: {outcome.events:,}; fitted: {outcome.fitted:,}; resolved: {outcome.resolved:,}")
     if outcome.median_stress_drop_mpa is not None:
-        click.echo(
-            f"  Median stress drop of resolved events: {outcome.median_stress_drop_mpa:.3g} MPa ({outcome.method})"
-        )
+        click.echo(f"  Median stress drop: {outcome.median_stress_drop_mpa:.3g} MPa ({outcome.method})")
     _print_rejections(outcome)
     if outcome.reused_stages:
         click.echo(f"  Reused: {', '.join(outcome.reused_stages)}")

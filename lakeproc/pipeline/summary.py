@@ -24,7 +24,7 @@ class RunSummary:
     fitted: int
     resolved: int
     median_stress_drop_mpa: float | None
-    """Of the resolved events."""
+    """Of all fitted events."""
     event_rejections: Mapping[str, int]
     record_rejections: Mapping[str, int]
     reused_stages: tuple[str, ...]

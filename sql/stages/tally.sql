@@ -6,7 +6,8 @@ FROM (
         count(*) FILTER (resolved) AS resolved,
         count(*) FILTER (NOT level_constrained) AS unconstrained,
         count(*) FILTER (far_from_subsets) AS far,
-        median(stress_drop_mpa) FILTER (resolved) AS median_stress_drop_mpa
+        -- Of all events: those that are resolved are chosen for their low corners, and so for low stress drops.
+        median(stress_drop_mpa) AS median_stress_drop_mpa
     FROM source_parameters
 ), (
     SELECT count(*) AS subsets, count(reason) AS failed_subsets, min(reason) AS failure
