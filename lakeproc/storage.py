@@ -24,6 +24,7 @@ SECRET_VARIABLE = re.compile("SECRET|TOKEN|PASSWORD|ACCESS_KEY|ACCOUNT_KEY|CONNE
 SECRET_IN_URL = re.compile(
     r"(?<=://)[^/@\s:]*:[^@\s]*(?=@)|(?<=[?&])(?:sig|signature|token|x-amz-[\w-]+)=[^&\s]+", re.I
 )
+MISTAKEN_SQL = ("BinderException", "CatalogException", "ConversionException", "ParserException")
 PASSING_FAULT = re.compile(
     "could not connect|cannot connect|connection (was )?(reset|refused|closed|aborted|lost)|disconnected|timeout"
     "|timed out|slow ?down|reduce your request rate|service ?unavailable|internal ?(server )?error|try again"
@@ -198,6 +199,8 @@ def retrying(action: Callable[[], T]) -> T:
 def is_passing(error: BaseException) -> bool:
     """Whether trying again may help. Each client library has its own types, so their messages count too."""
     if isinstance(error, InputError | StorageError | FileNotFoundError | PermissionError | FileExistsError):
+        return False
+    if type(error).__name__ in MISTAKEN_SQL:  # its message quotes the user's words, whatever they are
         return False
     return isinstance(error, ConnectionError | TimeoutError) or bool(PASSING_FAULT.search(f"{error!r} {error}"))
 

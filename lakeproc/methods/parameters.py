@@ -40,7 +40,7 @@ def fit_events(
     corrected = sample.log_amplitude - log_ecs
     cap = np.full(len(corrected), np.inf) if log_corner_cap is None else log_corner_cap
     columns = np.full((len(fields(EventFits)), len(corrected)), np.nan)
-    for events, band in _equal_bands(np.isfinite(corrected)):
+    for events, band in equal_bands(np.isfinite(corrected)):
         if band.sum() >= LEAST_FREQUENCIES:
             covariance = ecs_covariance[band][:, band]
             columns[:, events] = _fit_band(sample.take(events, band), log_ecs[band], covariance, model, cap[events])
@@ -70,7 +70,8 @@ def t_star_s(frequency_hz: Array, log_ecs: Array) -> float:
     return float(-LN10 / np.pi * (offset @ log_ecs[known]) / (offset @ offset))
 
 
-def _equal_bands(present: Mask) -> list[tuple[Mask, Mask]]:
+def equal_bands(present: Mask) -> list[tuple[Mask, Mask]]:
+    """The rows that have the same frequencies, and those frequencies."""
     if (present == present[0]).all():
         return [(np.ones(len(present), bool), present[0])]
     bands, which = np.unique(present, axis=0, return_inverse=True)

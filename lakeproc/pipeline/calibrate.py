@@ -10,14 +10,14 @@ import pyarrow.compute as pc
 from lakeproc.methods.arrays import Array
 from lakeproc.methods.correction.joint import joint
 from lakeproc.methods.correction.problem import Options, Unsolvable, solve
-from lakeproc.methods.magnitudes.absolute import RADIATION, log_attenuation, log_moment_from_plateau
+from lakeproc.methods.magnitudes.absolute import RADIATION, log_moment_from_plateau, log_plateaus, station_mean
 from lakeproc.methods.magnitudes.calibration import Anchor, anchor_on_magnitudes, anchor_on_moments
 from lakeproc.methods.parameters import fit_events
 from lakeproc.methods.source import band_loss_at, log_corner_at_1_mpa, log_moment
 from lakeproc.pipeline.samples import Noise, sample_of
-from lakeproc.pipeline.science import moment_hz, source_model
+from lakeproc.pipeline.science import decomposed, moment_hz, source_model, term_hz
 from lakeproc.settings.catalogue import Settings
-from lakeproc.tables.columns import numbers
+from lakeproc.tables.columns import curves, numbers
 
 FIRST_STRESS_DROP_MPA = 3.0
 PLAUSIBLE_SLOPES = (0.3, 2.0)  # of magnitude against log moment; Mw has 2/3, and ML of small events about 1
@@ -37,8 +37,8 @@ class Evidence:
 
     terms: pa.Table
     shear_velocity_km_s: Array
-    log_band_moment: Array
-    """From responses, before the fall-off within the moment band is allowed for; NaN without them."""
+    physical_log_moment: Array
+    """From responses; NaN without them."""
     noise: Noise
 
 
@@ -79,23 +79,24 @@ def reference_loss(
     )
 
 
-def band_moments_from_responses(records: pa.Table, terms: pa.Table, velocity_km_s: Array, settings: Settings) -> Array:
-    """For each of `terms`, the median over its physical `records`, which have `log_level` and `distance_km`."""
-    rules, phase = settings.moments, settings.spectra.phase
+def moments_from_responses(records: pa.Table, terms: pa.Table, velocity_km_s: Array, settings: Settings) -> Array:
+    """Log moment of each of `terms`, from its physical `records`, which have `log_signal` and `distance_km`."""
+    rules, phase, known = settings.moments, settings.spectra.phase, np.full(len(terms), np.nan)
+    if not len(records):
+        return known
     event = pc.index_in(records["event_id"], terms["event_id"]).to_numpy()
     speed_m_s = 1000 * velocity_km_s[event] * (settings.spectra.vp_vs if phase == "P" else 1)
-    # The share of a steeply arriving wave that the summed components see is close to 1 for the usual choices.
+    # The usual components see nearly all of a steeply arriving wave: the vertical of P, the horizontals of S.
     gain = (rules.radiation or RADIATION[phase]) * rules.free_surface / np.sqrt(rules.receiver_impedance_ratio)
-    plateau = numbers(records, "log_level") + log_attenuation(
-        moment_hz(settings).mean(), numbers(records, "travel_time_s") / rules.quality
+    plateau = log_plateaus(
+        term_hz(settings), curves(records, "log_signal")[:, decomposed(settings)], source_model(settings)
     )
     each = log_moment_from_plateau(
         plateau, 1000 * numbers(records, "distance_km"), speed_m_s, settings.source.density_kg_m3, gain
     )
-    medians = np.full(len(terms), np.nan)
     for index in np.unique(event[np.isfinite(each)]):
-        medians[index] = np.nanmedian(each[event == index])
-    return medians
+        known[index] = station_mean(each[(event == index) & np.isfinite(each)])
+    return known
 
 
 def _anchor(kind: str, evidence: Evidence, loss: Array, settings: Settings) -> Anchor | None:
@@ -106,7 +107,7 @@ def _anchor(kind: str, evidence: Evidence, loss: Array, settings: Settings) -> A
         return Anchor(
             float(log_moment(rules.relative_median_mw) - np.median(relative)), UNKNOWN_SCALE_ERROR, len(relative)
         )
-    known = log_moment(numbers(evidence.terms, "known_mw")) if kind == "known-mw" else evidence.log_band_moment + loss
+    known = log_moment(numbers(evidence.terms, "known_mw")) if kind == "known-mw" else evidence.physical_log_moment
     usable = np.isfinite(known)
     return anchor_on_moments(relative[usable], known[usable]) if usable.any() else None
 

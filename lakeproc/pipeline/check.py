@@ -53,10 +53,9 @@ def check_inputs(settings: Settings) -> CheckSummary:
     lost = Counter(reason for reason in rejections["reason"].to_pylist() if reason not in reasons.BY_DESIGN)
     if lost:
         found.append(f"records lost in the trial: {commonest(dict(lost.most_common()), with_settings=True)}")
-    if passed and (expected := round(passed / len(events) * len(inputs.events))) < settings.correction.min_events:
-        warnings.append(
-            f"about {expected} usable event{'s are' if expected > 1 else ' is'} too few for a correction spectrum"
-        )
+    expected, least = round(passed / max(len(events), 1) * len(inputs.events)), settings.correction.min_events
+    if 0 < expected < least <= len(inputs.events):
+        warnings.append(f"at the trial's rate, {reasons.too_few(expected, least)}")
     why = (
         "see the records lost" if lost else "no waveform covers them; see inputs.waveforms and inputs.events.time_zone"
     )

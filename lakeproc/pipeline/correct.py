@@ -18,6 +18,7 @@ from lakeproc.methods.parameters import t_star_s
 from lakeproc.methods.spectra.screening import in_band
 from lakeproc.pipeline.job import Job, digest
 from lakeproc.pipeline.members import WHOLE_GLOBE, Members, SubsetFits, fit_rows, fit_subset, read_members
+from lakeproc.pipeline.reasons import too_few
 from lakeproc.pipeline.science import correction_options
 from lakeproc.pipeline.subsets import subset_id
 from lakeproc.settings.catalogue import Settings
@@ -76,10 +77,7 @@ def correct_batch(batch: DataFile, files: list[DataFile], settings: Settings) ->
         name = subset["subset_id"]
         try:
             if (count := subset["event_count"]) < settings.correction.min_events:
-                raise Unsolvable(
-                    f"{count} event{'s are' if count > 1 else ' is'} too few for a correction spectrum, "
-                    f"which needs {settings.correction.min_events}"
-                )
+                raise Unsolvable(too_few(count, settings.correction.min_events))
             seeded = replace(options, seed=zlib.crc32(name.encode(), options.seed))
             found = solve(method, results.members.sample.take(results.members.rows[name]), seeded)
         except Unsolvable as problem:

@@ -11,13 +11,11 @@ from lakeproc.lake.parquet import read_table, write_table
 from lakeproc.lake.session import query_files, query_shipped
 from lakeproc.lake.snapshot import DataFile, Stage, files_of
 from lakeproc.methods.source import log_moment, moment_magnitude
-from lakeproc.methods.spectra.screening import in_band
-from lakeproc.pipeline.calibrate import NEEDS, Evidence, band_moments_from_responses, calibrate, reference_loss
+from lakeproc.pipeline.calibrate import NEEDS, Evidence, calibrate, moments_from_responses, reference_loss
 from lakeproc.pipeline.inputs import Inputs
 from lakeproc.pipeline.job import Job, digest
 from lakeproc.pipeline.partitions import by_months
 from lakeproc.pipeline.samples import Noise
-from lakeproc.pipeline.science import grid_hz
 from lakeproc.pipeline.shear_velocity import shear_velocity_km_s
 from lakeproc.pipeline.stations import distances_km
 from lakeproc.readers.velocity import VelocityNodes
@@ -70,19 +68,19 @@ def calibrate_parts(
     chosen = {"published": overrides, "magnitudes": query_files(lake, files, f"SELECT event_id, {magnitudes}")}
     sample = query_shipped(lake, files, "stages/calibration_sample", {"size": SAMPLE_EVENTS}, **chosen)
     velocity_km_s, notes = shear_velocity_km_s(sample, settings.source, nodes)
-    log_band_moment, noise = np.full(len(sample), np.nan), Noise.stored(lake, files)
+    physical_log_moment, noise = np.full(len(sample), np.nan), Noise.stored(lake, files)
     if physical and settings.moments.anchor in ("auto", "response"):
-        positions = 1 + np.flatnonzero(in_band(grid_hz(settings), settings.moments.band_hz))
-        band = {"first": int(positions[0]), "last": int(positions[-1])}
-        records = query_shipped(lake, files, "stages/physical_levels", band, sampled=sample)
+        records = query_shipped(lake, files, "stages/physical_spectra", sampled=sample)
         records = records.append_column(
             "distance_km", pa.array(distances_km(records, read_table(lake, STATIONS, files)))
         )
-        log_band_moment = band_moments_from_responses(records, sample, velocity_km_s, settings)
+        physical_log_moment = moments_from_responses(records, sample, velocity_km_s, settings)
     rows, part = [], sample["part"].to_numpy()
     for index in np.unique(part):
         own = part == index
-        if row := calibrate(Evidence(sample.filter(own), velocity_km_s[own], log_band_moment[own], noise), settings):
+        if row := calibrate(
+            Evidence(sample.filter(own), velocity_km_s[own], physical_log_moment[own], noise), settings
+        ):
             rows.append({"part": int(index), **row})
     if not rows:
         raise InputError(f'moments.anchor = "{settings.moments.anchor}" needs {NEEDS[settings.moments.anchor]}')

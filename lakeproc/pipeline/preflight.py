@@ -11,6 +11,7 @@ from lakeproc.errors import InputError
 from lakeproc.lake.snapshot import Run
 from lakeproc.pipeline.glance import Glance, glance_at, sample_events
 from lakeproc.pipeline.inputs import Inputs
+from lakeproc.pipeline.reasons import too_few
 from lakeproc.pipeline.stations import codes_of, distances_km, matching_code
 from lakeproc.pipeline.subsets import check_subset_query
 from lakeproc.settings.catalogue import Settings
@@ -43,6 +44,10 @@ def preflight(settings: Settings, inputs: Inputs, runs: Iterable[Run] = ()) -> G
     if found := inputs.contradiction or _contradiction(picks, sample, STATIONS.from_rows(glance.stations)):
         inputs.notes.append(f"{found}; going on with travel times alone")
     inputs.notes += _band_notes(settings)
+    if (count := len(inputs.events)) < settings.correction.min_events:
+        inputs.notes.append(
+            f"{too_few(count, settings.correction.min_events)}; only the view `moments` can have results"
+        )
     return glance
 
 

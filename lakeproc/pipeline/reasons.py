@@ -43,3 +43,8 @@ SETTING_FOR = {
     "no correction spectrum": "correction.min_events, correction.min_bin_events",
     "in no subset": "subsets",
 }
+
+
+def too_few(events: int, least: int) -> str:
+    counted = "1 event is" if events == 1 else f"{events} events are"
+    return f"{counted} too few for a correction spectrum, which needs {least}"

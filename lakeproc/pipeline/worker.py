@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import os
+import shutil
 import signal
 import sys
 import threading
@@ -27,8 +28,9 @@ async def serve(address: str, memory_share: float, folder: str) -> None:
         await worker.finished()
 
 
-def end_with_driver() -> None:
+def end_with_driver(folder: str) -> None:
     sys.stdin.read()
+    shutil.rmtree(folder, ignore_errors=True)  # a killed driver cannot
     os._exit(0)
 
 
@@ -39,7 +41,7 @@ def main() -> None:
     for module in ("distributed", "lakeproc.pipeline.run", "numba"):
         import_module(module)
     if address := sys.stdin.readline().strip():
-        threading.Thread(target=end_with_driver, daemon=True).start()
+        threading.Thread(target=end_with_driver, args=(sys.argv[2],), daemon=True).start()
         asyncio.run(serve(address, float(sys.argv[1]), sys.argv[2]))
 
 

@@ -137,8 +137,6 @@ class MomentSettings(Section):
     """Mean radiation coefficient, for the `response` anchor. Left out: 0.52 for P and 0.63 for S."""
     free_surface: Positive = 2.0
     """Amplification at the sensor, for that anchor: 1 deep in a borehole."""
-    quality: Positive = 300.0
-    """Q along the path, which that anchor needs only within the moment band."""
     receiver_impedance_ratio: Positive = 1.0
     """Density times velocity under the stations, over that at the source."""
 

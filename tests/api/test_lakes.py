@@ -16,5 +16,6 @@ def test_a_users_database_gets_the_views_and_keeps_none(study, tmp_path):
 def test_a_catalogue_file_opens_its_lake_and_rows_go_to_pandas(study):
     frame = lakeproc.query(study.catalog, "FROM source_parameters WHERE resolved = $flag", {"flag": True}).to_pandas()
     assert len(frame) == study.summary.resolved
-    assert frame.stress_drop_mpa.median() == pytest.approx(study.summary.median_stress_drop_mpa)
+    everything = lakeproc.query(study.catalog, "FROM source_parameters").to_pandas()
+    assert everything.stress_drop_mpa.median() == pytest.approx(study.summary.median_stress_drop_mpa)
     assert str(frame.time.dt.tz) == "UTC"

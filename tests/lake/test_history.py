@@ -154,3 +154,8 @@ def test_a_newer_format_and_a_damaged_snapshot_are_refused_clearly(lake):
     newer.write_text('{"format_ver')
     with pytest.raises(InputError, match=r"00000002\.json is damaged"):
         lakeproc.open_lake(lake)
+
+
+def test_a_mistake_in_sql_is_not_taken_for_a_storage_fault(lake):
+    with pytest.raises(InputError, match="timeout"):
+        lakeproc.query(lake, "SELECT timeout FROM events")

@@ -3,7 +3,8 @@
 import numpy as np
 
 from lakeproc.methods.arrays import Array
-from lakeproc.methods.source import LN10
+from lakeproc.methods.parameters import equal_bands
+from lakeproc.methods.source import SourceModel
 
 RADIATION = {"P": 0.52, "S": 0.63}  # Boore & Boatwright (1984)
 
@@ -15,6 +16,23 @@ def log_moment_from_plateau(
     return log_plateau_m_s + np.log10(4 * np.pi * density_kg_m3 * velocity_m_s**3 * distance_m / gain)
 
 
-def log_attenuation(frequency_hz: float, t_star_s: Array) -> Array:
-    """How far attenuation lowers the log amplitude."""
-    return np.pi * frequency_hz * t_star_s / LN10
+def log_plateaus(frequency_hz: Array, log_amplitude: Array, model: SourceModel) -> Array:
+    """Each record's level at zero frequency, from a fit of the source model times exp(−π f t*) with t* ≥ 0.
+
+    Corner and t* trade off, but the plateau that they imply together is steady, and it needs no assumed Q.
+    """
+    plateau = np.full(len(log_amplitude), np.nan)
+    for rows, band in equal_bands(np.isfinite(log_amplitude)):
+        frequency, spectra = frequency_hz[band], log_amplitude[rows][:, band]
+        shapes = model.log_shape(frequency, np.arange(np.log10(frequency[0]), np.log10(5 * frequency[-1]), 0.02))
+        centred, decay = shapes - shapes.mean(axis=1, keepdims=True), frequency.mean() - frequency
+        slope = np.maximum((spectra @ decay)[:, None] - shapes @ decay, 0) / (decay @ decay)
+        best = ((centred**2).sum(axis=1) - 2 * spectra @ centred.T - slope**2 * (decay @ decay)).argmin(axis=1)
+        plateau[rows] = (spectra - shapes[best]).mean(axis=1) + slope[np.arange(len(best)), best] * frequency.mean()
+    return plateau
+
+
+def station_mean(log_values: Array) -> float:
+    """The mean without the highest and lowest fifth. Radiation scatters logs evenly, and a wrong response does not."""
+    trimmed = len(log_values) // 5
+    return float(np.sort(log_values)[trimmed : len(log_values) - trimmed].mean())

@@ -1,5 +1,6 @@
 """Where an event's waveforms come from, and files cut by event as the first such source."""
 
+import errno
 import hashlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from lakeproc import storage
+from lakeproc.errors import StorageError
 from lakeproc.lake.parquet import months
 from lakeproc.methods.arrays import Indices
 from lakeproc.methods.geometry import place_key
@@ -22,6 +24,8 @@ from lakeproc.tables.columns import numbers
 
 BATCH_EVENTS = (150, 4000)
 CONCURRENT_REQUESTS = 16
+# These say nothing of the file, so they stop the job and are not stored as its rejection.
+MACHINE_FAULTS = (errno.EMFILE, errno.ENFILE, errno.ENOMEM, errno.ESTALE, errno.ETIMEDOUT)
 
 
 @dataclass(frozen=True)
@@ -129,4 +133,6 @@ def _content(url: str) -> bytes | OSError:
     try:
         return storage.read_bytes(url)
     except OSError as error:
+        if error.errno in MACHINE_FAULTS:
+            raise StorageError(f"cannot read {url}: {error.strerror}") from error
         return error

@@ -1,0 +1,7 @@
+-- The sampled events' records that are in physical units and passed the screen.
+SELECT event_id, network, station, latitude, longitude, depth_km, log_signal
+FROM spectra
+JOIN sampled USING (event_id)
+ANTI JOIN (SELECT event_id, record FROM rejections WHERE stage = 'screening') USING (event_id, record)
+WHERE physical
+ORDER BY event_id, record
