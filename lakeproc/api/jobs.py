@@ -52,12 +52,21 @@ def update(
     """Measure new and revised events against a run's stored terms and corrections; other results stay as they are.
 
     It changes the run called `name`, or the newest. Under a new `name`, the newest run is left alone and the result
-    is a new run. The other arguments are those of `run`.
+    is a new run. Where events come from `detect`, the new stretch of the archive is searched first. The other
+    arguments are those of `run`.
     """
     with job_setup(catalog, lake, name, workers, scheduler, settings, progress) as (checked, cluster):
+        from lakeproc.pipeline.inputs import uses_detection
         from lakeproc.pipeline.update import update_job
 
-        return update_job(checked, cluster, name)
+        if not uses_detection(checked):
+            return update_job(checked, cluster, name)
+        from lakeproc.pipeline.detection.run import has_full_run, update_detection_job
+        from lakeproc.pipeline.detection.stage import extend_detection
+
+        if has_full_run(checked.lake):
+            return update_job(checked, cluster, name, extend_detection)
+        return update_detection_job(checked, cluster, name)
 
 
 @contextmanager

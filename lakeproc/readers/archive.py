@@ -3,7 +3,8 @@
 import calendar
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,8 @@ from lakeproc.errors import InputError
 from lakeproc.methods.arrays import Array
 from lakeproc.readers.files import WILDCARD, Pattern, naming, split_pattern, stored_file
 from lakeproc.readers.miniseed import is_miniseed, miniseed_extents
-from lakeproc.readers.records import location_code
+from lakeproc.readers.miniseed_blocks import content_between
+from lakeproc.readers.records import Trace, location_code
 from lakeproc.readers.spans import Span, SpanRecords, cut_to_span, joined_pieces
 from lakeproc.readers.traces import UnreadableFile, decode_traces
 from lakeproc.settings.inputs import WaveformsInput
@@ -102,8 +104,14 @@ def _sds_row(file: StoredFile) -> Row | None:
 
 
 def _content(url: str) -> bytes:
-    try:
+    with _opening():
         return storage.read_bytes(url)
+
+
+@contextmanager
+def _opening() -> Iterator[None]:
+    try:
+        yield
     except OSError as error:
         raise UnreadableFile(f"cannot be opened: {error.strerror or type(error).__name__}") from error
 
@@ -135,10 +143,30 @@ def read_spans(index: pa.Table, spans: Sequence[Span]) -> list[SpanRecords]:
 
     Only channels in `index` are returned, so filter it to choose among them.
     """
+    return _read(index, spans, lambda url: decode_traces(_content(url)))
+
+
+def read_stretch(index: pa.Table, span: Span) -> SpanRecords:
+    """As `read_spans`, for one of many spans in a row: of a long miniSEED file, only the part in the span is read."""
+    index = overlapping(index, span.start_s, span.end_s)
+    first_s, last_s = reach_s(index)
+    mostly_outside = np.minimum(last_s, span.end_s) - np.maximum(first_s, span.start_s) < (last_s - first_s) / 2
+    listed = index.filter(mostly_outside).select(["url", "size_bytes", "stamp"]).to_pydict().values()
+    long_files = {file[0]: StoredFile(*file) for file in zip(*listed, strict=True)}
+
+    def traces_of(url: str) -> list[Trace]:
+        with _opening():
+            content = content_between(long_files[url], *span[:2]) if url in long_files else None
+        return [] if content == b"" else decode_traces(content or _content(url))
+
+    return _read(index, [span], traces_of)[0]
+
+
+def _read(index: pa.Table, spans: Sequence[Span], traces_of: Callable[[str], list[Trace]]) -> list[SpanRecords]:
     found = [SpanRecords([], []) for _ in spans]
     for url, (channels, members) in sorted(_spans_by_file(index, spans).items()):
         try:
-            traces = decode_traces(_content(url))
+            traces = traces_of(url)
         except UnreadableFile as error:
             for member in members:
                 found[member].unreadable.append((url, error.reason))

@@ -1,0 +1,1 @@
+"""From continuous samples to associated, picked arrivals. Absolute times are whole microseconds since 1970."""

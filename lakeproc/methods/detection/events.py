@@ -1,0 +1,93 @@
+"""An event as it is put together: its picks, and the hypocentre that they give."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lakeproc.methods.arrays import Array, Indices
+from lakeproc.methods.detection.network import Network
+from lakeproc.methods.location.station_pairs import UNKNOWNS, Hypocentre, Observed, locate
+from lakeproc.methods.location.travel_times import P, S
+
+LEAST_S_MINUS_P = 3
+PICKS_FOR_START = 16
+PICK = np.dtype(
+    [("sensor", int), ("phase", int)]
+    + [(name, float) for name in ("time_s", "error_s", "snr", "amplitude", "vertical_share", "correlation")]
+)
+
+
+@dataclass(frozen=True)
+class Event:
+    reference_us: int
+    """What its times count from: a trigger's time, so that no digit depends on where a chunk starts."""
+    picks: np.ndarray
+    """Of the type PICK."""
+    hypocentre: Hypocentre
+    similarity: float = np.nan
+
+    @property
+    def kept(self) -> np.ndarray:
+        """The picks that fit."""
+        return self.picks[self.hypocentre.fitting]
+
+    @property
+    def pick_us(self) -> Indices:
+        return self.reference_us + np.round(1e6 * self.kept["time_s"]).astype(int)
+
+    @property
+    def origin_us(self) -> int:
+        return self.reference_us + round(1e6 * self.hypocentre.origin_s)
+
+    @property
+    def stations(self) -> int:
+        return len(set(self.kept["sensor"].tolist()))
+
+    @property
+    def scatter_s(self) -> float:
+        """The residuals' standard deviation, allowing for the four unknowns."""
+        count = len(self.kept)
+        return self.hypocentre.rms_s * (count / (count - UNKNOWNS)) ** 0.5 if count > UNKNOWNS else np.inf
+
+    def predicted_s(self, network: Network) -> Array:
+        """(sensor, phase)."""
+        return self.hypocentre.origin_s + network.model.both_phases(self.hypocentre.position_km, network.sensor_km)
+
+    def s_to_p_amplitude(self) -> float:
+        """The median over the sensors that have both phases."""
+        p, s = (self.kept[self.kept["phase"] == phase] for phase in (P, S))
+        _, in_p, in_s = np.intersect1d(p["sensor"], s["sensor"], return_indices=True)
+        return float(np.median(s["amplitude"][in_s] / p["amplitude"][in_p])) if len(in_p) else np.nan
+
+    def with_picks(self, network: Network, picks: np.ndarray) -> "Event":
+        moved = located(network, self.reference_us, picks, [self.hypocentre.position_km])
+        return replace(moved, similarity=self.similarity)
+
+
+def bare_picks(sensor: Indices, phase: Indices, time_s: Array, error_s: Array | float) -> np.ndarray:
+    picks = np.empty(len(sensor), PICK)
+    picks["sensor"], picks["phase"], picks["time_s"], picks["error_s"] = sensor, phase, time_s, error_s
+    picks["snr"] = picks["amplitude"] = picks["vertical_share"] = picks["correlation"] = np.nan
+    return picks
+
+
+def located(network: Network, reference_us: int, picks: np.ndarray, starts_km: list[Array]) -> Event:
+    """From the start that ends in the best fit. Interfaces and flat arrays give the misfit several minima in depth."""
+    columns = (np.ascontiguousarray(picks[name]) for name in ("phase", "time_s", "error_s"))
+    observed = Observed(network.sensor_km[picks["sensor"]], *columns)
+    # Only S − P times can tell how far off a source outside the network is.
+    ranged = len(picks) - len(set(picks["sensor"].tolist())) >= LEAST_S_MINUS_P
+    bounds_km = network.bounds_km if ranged else network.volume_km
+    found = [locate(network.model, observed, start, bounds_km, network.tolerance_s) for start in starts_km]
+    return Event(reference_us, picks, min(found, key=lambda each: np.abs(each.residual_s / picks["error_s"]).sum()))
+
+
+def at_several_depths(network: Network, position_km: Array) -> list[Array]:
+    return [position_km + np.array([0, 0, step * network.spacing_km]) for step in (0, -1.5, 1.5)]
+
+
+def best_node_km(network: Network, picks: np.ndarray) -> Array:
+    """Where to start for picks whose phases are settled."""
+    picks = picks[:: -(-len(picks) // PICKS_FOR_START)]
+    late_s = picks["time_s"] - network.travel_bins[:, picks["sensor"], picks["phase"]] * (network.bin_us / 1e6)
+    return network.node_km[np.abs(late_s - late_s.mean(axis=1, keepdims=True)).sum(axis=1).argmin()]

@@ -1,0 +1,99 @@
+"""The sensors, the volume that is searched, and every scale that follows from them."""
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+from scipy.spatial.distance import pdist
+
+from lakeproc.methods.arrays import Array, Indices
+from lakeproc.methods.location.travel_times import LayeredModel
+
+NODES = 12_000
+DEEPEST_KM = 40.0
+"""Below the deepest sensor, for the default volume: the crust."""
+BINS_IN_TOLERANCE = 2
+
+
+@dataclass(frozen=True)
+class Network:
+    """Hashable, so that a worker computes its table of travel times once."""
+
+    sensors: tuple[tuple[float, ...], ...]
+    model: LayeredModel
+    onset_error_s: float = 0.0
+    """How far a trigger may lie from its arrival."""
+    margin_km: float | None = None
+    depth_range_km: tuple[float, float] | None = None
+
+    @cached_property
+    def sensor_km(self) -> Array:
+        return np.array(self.sensors, float)
+
+    @cached_property
+    def aperture_km(self) -> float:
+        return float(pdist(self.sensor_km).max())
+
+    @cached_property
+    def volume_km(self) -> Array:
+        """Two corners. Sources may lie above buried sensors, but by default not above both them and sea level."""
+        low, high, aperture = self.sensor_km.min(axis=0), self.sensor_km.max(axis=0), self.aperture_km
+        margin = aperture / 2 if self.margin_km is None else self.margin_km
+        usual = min(low[2], max(low[2] - aperture / 2, 0)), high[2] + min(aperture, DEEPEST_KM)
+        top, bottom = self.depth_range_km or usual
+        return np.array([[*(low[:2] - margin), top], [*(high[:2] + margin), bottom]])
+
+    @cached_property
+    def bounds_km(self) -> Array:
+        """Picks may draw a hypocentre well out of the volume, but not upward, nor out of a given depth range."""
+        beyond = 3 * self.aperture_km
+        return self.volume_km + np.array(
+            [[-beyond, -beyond, 0], [beyond, beyond, 0 if self.depth_range_km else beyond]]
+        )
+
+    @cached_property
+    def spacing_km(self) -> float:
+        sides = np.ptp(self.volume_km, axis=0)
+        return float(max((sides.prod() / NODES) ** (1 / 3), (sides[:2].prod() / NODES) ** 0.5))
+
+    @cached_property
+    def node_km(self) -> Array:
+        counts = np.maximum(np.round(np.ptp(self.volume_km, axis=0) / self.spacing_km), 1)
+        axes = [
+            low + (high - low) * (np.arange(n) + 0.5) / n for low, high, n in zip(*self.volume_km, counts, strict=True)
+        ]
+        return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, 3)
+
+    @cached_property
+    def tolerance_s(self) -> float:
+        """Of a trigger about the time predicted from the nearest node. It also takes up the model's errors."""
+        return 0.7 * self.spacing_km / float(np.median(self.model.vs_km_s)) + self.onset_error_s
+
+    @cached_property
+    def bin_us(self) -> int:
+        return max(round(1e6 * self.tolerance_s / BINS_IN_TOLERANCE), 1)
+
+    @cached_property
+    def travel_bins(self) -> Indices:
+        """(node, sensor, phase)."""
+        return _travel_bins(self)
+
+    @cached_property
+    def reach_us(self) -> int:
+        """The longest time from the origin of an event in the volume to its last arrival."""
+        corners = np.stack(np.meshgrid(*self.volume_km.T), axis=-1).reshape(-1, 3)
+        longest_s = max(self.model.both_phases(corner, self.sensor_km).max() for corner in corners)
+        return round(1e6 * (longest_s + self.tolerance_s))
+
+    def __getstate__(self) -> dict[str, object]:
+        """The tables are quicker to compute than to send with each task."""
+        return {name: getattr(self, name) for name in self.__dataclass_fields__}
+
+
+@lru_cache(maxsize=2)
+def _travel_bins(network: Network) -> Indices:
+    nodes = network.node_km
+    table = np.empty((len(nodes), len(network.sensors), 2), np.int32)
+    for sensor, position_km in enumerate(network.sensor_km):
+        table[:, sensor] = np.round(network.model.both_phases(position_km, nodes) * 1e6 / network.bin_us)
+    return table

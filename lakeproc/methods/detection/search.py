@@ -1,0 +1,171 @@
+"""The search for events among a stretch of triggers, best first, and the tests that a true one passes."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from lakeproc.methods.arrays import Array, Indices, Mask
+from lakeproc.methods.detection import association
+from lakeproc.methods.detection.association import EITHER, Candidate, Triggers
+from lakeproc.methods.detection.events import Event, bare_picks, best_node_km, located
+from lakeproc.methods.detection.network import Network
+from lakeproc.methods.location.station_pairs import UNKNOWNS
+from lakeproc.methods.location.travel_times import P, S
+
+ROUNDS = 12
+CONTEXT_REACHES = 3
+"""Triggers further from an event than this many travel times have no say in it."""
+CLEAR_SHARE = 0.7
+"""An event that triggers this share of the sensors adds nothing to the rate of unrelated triggers."""
+WEAK_PICK_CHANCE = 1 / 3
+"""At the least, of a pick that was only found by looking where it should be."""
+
+FEW_PICKS = "too few picks fit"
+SIMULTANEOUS = "simultaneous on all sensors"
+DISSIMILAR = "waveforms differ between neighbours"
+IN_CODA = "in the coda of another event"
+BY_CHANCE = "could be chance"
+
+
+@dataclass(frozen=True)
+class Rules:
+    min_stations: int
+    min_similarity: float
+    noise_rate_hz: float
+    """The least rate of unrelated triggers at a sensor."""
+
+
+class Dismissed(NamedTuple):
+    time_us: int
+    triggers: int
+    reason: str
+
+
+class _Found(NamedTuple):
+    event: Event
+    claimed: Indices
+    """The triggers that it explains."""
+    arrival_us: Array
+
+
+@dataclass
+class Search:
+    network: Network
+    triggers: Triggers
+    error_s: Array
+    """Of each trigger."""
+    live_sensors: Callable[[int], int]
+    """How many have data at a time."""
+    rules: Rules
+    refine: Callable[[Event], Event | None] = lambda event: event
+    found: list[_Found] = field(default_factory=list)
+    dismissed: list[Dismissed] = field(default_factory=list)
+
+    def run(self) -> tuple[list[Event], list[Dismissed]]:
+        """Each round takes the best origin of each stretch; what they leave may be events that overlap them."""
+        network, free = self.network, np.ones(len(self.error_s), bool)
+        least = association.least_count(len(network.sensors), self.rules.noise_rate_hz, network.tolerance_s)
+        open_to_question = free.copy()
+        for _ in range(ROUNDS):
+            peaks = association.peaks(network, self.triggers, free & open_to_question, least)
+            open_to_question[:] = False
+            for peak in peaks:
+                self._consider(association.candidate_at(network, self.triggers, free, peak), free)
+                span_us = CONTEXT_REACHES * network.reach_us
+                open_to_question[self.triggers.between(peak.origin_us - span_us, peak.origin_us + span_us)] = True
+        return self._beyond_chance(), sorted(self.dismissed)
+
+    def _consider(self, candidate: Candidate, free: Mask) -> None:
+        if len(candidate.rows) >= UNKNOWNS:
+            readings = association.readings(self.network, self.triggers, free, candidate)
+            events = [event for reading in readings if (event := self.refine(self._rough(reading)))]
+            best = max(events, key=self._support, default=None)
+            if reason := self._fault(best) if best else FEW_PICKS:
+                first_us = int(self.triggers.time_us[candidate.rows[0]])
+                self.dismissed.append(Dismissed(first_us, len(candidate.rows), reason))
+            elif best:
+                self.found.append(self._claim(best, free))
+        free[candidate.rows] = False
+
+    def _rough(self, candidate: Candidate) -> Event:
+        time_us, sensor = self.triggers.time_us[candidate.rows], self.triggers.sensor[candidate.rows]
+        picks = bare_picks(sensor, candidate.phase, (time_us - time_us[0]) / 1e6, self.error_s[candidate.rows])
+        start_km = best_node_km(self.network, picks) if candidate.position_km is None else candidate.position_km
+        return located(self.network, int(time_us[0]), picks, [start_km])
+
+    def _support(self, event: Event) -> float:
+        """Roughly the log odds of the picks against chance: more of them, a closer fit, and P more upright than S.
+
+        Where nothing else decides, a lone phase is taken as P.
+        """
+        kept = event.kept
+        if len(kept) <= UNKNOWNS:
+            return -np.inf
+        off_s = np.hypot(event.scatter_s, np.median(kept["error_s"]))
+        upright = np.nan_to_num(np.minimum(3 * kept["vertical_share"] - 1, 1), nan=0.1)
+        fit = (len(kept) - UNKNOWNS) * np.log1p(self.network.tolerance_s / off_s)
+        return float(fit + np.where(kept["phase"] == P, upright, -upright).sum() / 2)
+
+    def _fault(self, event: Event) -> str | None:
+        kept = event.kept
+        if len(kept) <= UNKNOWNS or event.stations < self.rules.min_stations:
+            return FEW_PICKS
+        if np.mean(np.abs(kept["time_s"] - np.median(kept["time_s"])) <= 3 * kept["error_s"]) > 0.8:
+            return SIMULTANEOUS
+        if event.similarity < self.rules.min_similarity:
+            return DISSIMILAR
+        both_phases = len(kept) - event.stations
+        return IN_CODA if both_phases < max(3, event.stations / 3) and self._in_coda(event).mean() > 0.5 else None
+
+    def _in_coda(self, event: Event) -> Mask:
+        """The picks between another event's P and twice its S travel time, where scattered waves arrive."""
+        inside = np.zeros(len(event.kept), bool)
+        for other in self.found:
+            if abs(other.event.reference_us - event.reference_us) < 2 * self.network.reach_us:
+                p_us, s_us = other.arrival_us[event.kept["sensor"]].T
+                end_us = 2 * s_us - other.event.origin_us
+                inside |= (event.pick_us >= p_us - 1e6 * self.network.tolerance_s) & (event.pick_us <= end_us)
+        return inside
+
+    def _claim(self, event: Event, free: Mask) -> _Found:
+        """An event takes every trigger near its arrivals, picked or not, so that none starts a second event."""
+        triggers, tolerance_us = self.triggers, 1e6 * self.network.tolerance_s
+        arrival_us = event.reference_us + np.round(1e6 * event.predicted_s(self.network)).astype(int)
+        rows = triggers.between(arrival_us.min() - 2 * tolerance_us, arrival_us.max() + 2 * tolerance_us)
+        near = np.abs(triggers.time_us[rows, None] - arrival_us[triggers.sensor[rows]]) <= 1.5 * tolerance_us
+        phase = triggers.phase[rows]
+        rows = rows[free[rows] & np.where(phase == EITHER, near.any(axis=1), np.where(phase == S, *near.T[::-1]))]
+        free[rows] = False
+        return _Found(event, rows, arrival_us)
+
+    def _beyond_chance(self) -> list[Event]:
+        """Only now is it known which triggers are unrelated, and so how often such triggers line up."""
+        unrelated, events = np.ones(len(self.error_s), bool), []
+        for event, claimed, _ in self.found:
+            if len(set(self.triggers.sensor[claimed])) >= CLEAR_SHARE * self.live_sensors(event.reference_us):
+                unrelated[claimed] = False
+        for event, claimed, _ in self.found:
+            if self._chance(event, claimed, unrelated) < association.CHANCE:
+                events.append(event)
+            else:
+                self.dismissed.append(Dismissed(int(event.pick_us.min()), len(claimed), BY_CHANCE))
+        return sorted(events, key=lambda event: event.origin_us)
+
+    def _chance(self, event: Event, claimed: Indices, unrelated: Mask) -> float:
+        """That the event's strongest triggers are there by chance, given how often ones as strong come unrelated."""
+        tolerance_s, span_us = self.network.tolerance_s, (CONTEXT_REACHES - 1) * self.network.reach_us
+        around = np.setdiff1d(
+            self.triggers.between(event.reference_us - span_us, event.reference_us + span_us), claimed
+        )
+        sensors = max(self.live_sensors(event.reference_us), event.stations)
+        strength, rivals = np.sort(self.triggers.strength[claimed]), self.triggers.strength[around[unrelated[around]]]
+        # Each pick beyond the four that any hypocentre fits is the less likely to be chance, the closer it lies.
+        closeness, chances = min(max(2 * event.scatter_s / tolerance_s, 0.1), 1), [1.0]
+        for count in range(UNKNOWNS, min(len(claimed), len(event.kept)) + 1):
+            rate_hz = (rivals >= strength[-count]).sum() / sensors / (2 * span_us / 1e6)
+            lined_up = association.chance(count, sensors, max(rate_hz, self.rules.noise_rate_hz), tolerance_s)
+            weaker = max(closeness, WEAK_PICK_CHANCE) ** (len(event.kept) - count)
+            chances.append(lined_up * closeness ** (count - UNKNOWNS) * weaker)
+        return min(chances)

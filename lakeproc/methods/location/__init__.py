@@ -1,0 +1,1 @@
+"""Travel times, velocity models and hypocentres. Positions are east, north and depth, in km."""

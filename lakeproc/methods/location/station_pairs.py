@@ -1,0 +1,110 @@
+"""One hypocentre from station-pair differential times, in which the origin time cancels.
+
+With weights w, Σ over pairs of w_a w_b (r_a − r_b)² is Σw times Σ w (r − r̄)², r̄ being the weighted mean residual. So
+all n² / 2 pairs are fitted at the cost of n picks, and the covariance does not count a pick n times.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from lakeproc.methods.arrays import Array, Indices, Mask
+from lakeproc.methods.location.travel_times import LayeredModel
+
+UNKNOWNS = 4
+MODEL_ERROR = 0.005
+"""The least share of a travel time by which a layered model is taken to be wrong."""
+CAUCHY_SCALE = 2.5
+OUTLIER_SCALE = 4.0
+MAD_TO_SIGMA = 1.4826
+
+
+class Observed(NamedTuple):
+    """One row a pick."""
+
+    sensor_km: Array
+    phase: Indices
+    time_s: Array
+    error_s: Array
+
+
+@dataclass(frozen=True)
+class Hypocentre:
+    position_km: Array
+    origin_s: float
+    residual_s: Array
+    fitting: Mask
+    """The picks that are not outliers."""
+    covariance_km2: Array
+
+    @property
+    def rms_s(self) -> float:
+        return float(np.sqrt(np.mean(self.residual_s[self.fitting] ** 2))) if self.fitting.any() else np.inf
+
+
+def standard_errors_s(error_s: Array, travel_s: Array) -> Array:
+    return np.hypot(error_s, MODEL_ERROR * travel_s)
+
+
+def cauchy_weight(standard_errors_off: Array) -> Array:
+    return 1 / (1 + (standard_errors_off / CAUCHY_SCALE) ** 2)
+
+
+def locate(model: LayeredModel, picks: Observed, start_km: Array, bounds_km: Array, tolerance_s: float) -> Hypocentre:
+    """Damped Gauss-Newton steps with Cauchy weights. A pick off by more than `tolerance_s` is always an outlier."""
+    position = np.clip(start_km, *bounds_km)
+    travel_s, gradient = model.travel_times(position, picks.sensor_km, picks.phase)
+    sigma_s, damping = standard_errors_s(picks.error_s, travel_s), 1e-4
+    residual_s: Array = picks.time_s - travel_s - _median(picks.time_s - travel_s)
+    for _ in range(40):
+        weight = cauchy_weight(residual_s / sigma_s / _scatter(residual_s / sigma_s)) / sigma_s**2
+        residual_s, slopes = _centred(residual_s, weight), _centred(gradient, weight)
+        misfit, pull = weight @ residual_s**2, (weight * residual_s) @ slopes
+        trial = _stepped(position, slopes.T * weight @ slopes, pull, damping, bounds_km)
+        trial_s, trial_gradient = model.travel_times(trial, picks.sensor_km, picks.phase)
+        trial_residual_s = _centred(picks.time_s - trial_s, weight)
+        gain = misfit - weight @ trial_residual_s**2
+        if gain > 0:
+            position, travel_s, gradient, residual_s = trial, trial_s, trial_gradient, trial_residual_s
+        damping *= 0.1 if gain > 0 else 20
+        if 0 <= gain < 1e-3 * misfit / len(weight) + 1e-9 or damping > 1e3:
+            break
+    scatter = _scatter(residual_s / sigma_s)
+    fitting = np.abs(residual_s) <= np.minimum(OUTLIER_SCALE * scatter * sigma_s, tolerance_s)
+    origin_s = float((picks.time_s - travel_s - residual_s)[0])
+    covariance = _covariance(gradient, fitting / (scatter * sigma_s) ** 2 + 1e-12, bounds_km)
+    return Hypocentre(position, origin_s, residual_s, fitting, covariance)
+
+
+def _median(values: Array) -> float:
+    return float(np.sort(values)[len(values) // 2])
+
+
+def _scatter(normalised: Array) -> float:
+    """How many times the stated errors the residuals are, and at least 1."""
+    spare = max(len(normalised) - UNKNOWNS, 1) / len(normalised)
+    return max(1.0, MAD_TO_SIGMA * _median(np.abs(normalised)) / spare**0.5)
+
+
+def _centred(values: Array, weight: Array) -> Array:
+    return values - weight @ values / weight.sum()
+
+
+def _stepped(position: Array, normal: Array, pull: Array, damping: float, bounds_km: Array) -> Array:
+    """A coordinate that presses on its bound is held, so that the others still take their full step."""
+    free = ~(((position <= bounds_km[0]) & (pull < 0)) | ((position >= bounds_km[1]) & (pull > 0)))
+    damped = normal * np.outer(free, free) + (max(damping, 1e-9) * np.trace(normal) + 1e-12) * np.eye(3)
+    return np.clip(position + np.linalg.solve(damped, pull * free), *bounds_km)
+
+
+def _covariance(gradient: Array, weight: Array, bounds_km: Array) -> Array:
+    """A direction that the picks leave open, as around a single well, gets the size of the volume."""
+    slopes = _centred(gradient, weight)
+    return np.linalg.inv(slopes.T * weight @ slopes + np.diag(np.ptp(bounds_km, axis=0) ** -2.0))
+
+
+def azimuthal_gap_deg(position_km: Array, sensor_km: Array) -> float:
+    east, north = (sensor_km - position_km).T[:2]
+    azimuths = np.sort(np.degrees(np.arctan2(east, north)))
+    return float(np.diff(azimuths, append=azimuths[0] + 360).max())

@@ -1,0 +1,1 @@
+"""`lakeproc detect`. The main job reads what it writes, and imports none of it."""

@@ -1,0 +1,130 @@
+"""A survey's continuous records: double-couple Brune sources with attenuation and coda, noise, bursts and spikes."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from lakeproc.methods.arrays import Array, Indices
+from lakeproc.methods.geometry import latitude_longitude
+from lakeproc.methods.source import log_moment
+from lakeproc.synthetic.surveys import ORIGIN, START_S, Survey
+
+NETWORK = "SY"
+NOISE_COUNTS = 20
+DENSITY_KG_M3 = 2600
+WINDOW, LEAD = 512, 32
+CODA_DECAY_SAMPLES, CODA_ENERGY = 40, 0.15
+BURST_SAMPLES = 200
+
+
+def write_survey(folder: Path, survey: Survey, file_s: int = 60) -> Path:
+    """Write stations, records and a catalogue file, whose path is returned."""
+    for start_s in range(0, survey.duration_s, file_s):
+        write_records(folder / "waveforms", survey, start_s, min(start_s + file_s, survey.duration_s))
+    return write_catalogue(folder, survey)
+
+
+def write_catalogue(folder: Path, survey: Survey) -> Path:
+    """The stations, and no more settings than `detect` needs."""
+    latitude, longitude = latitude_longitude(survey.sensor_km[:, 0], survey.sensor_km[:, 1], ORIGIN)
+    rows = zip(survey.codes, latitude, longitude, -1000 * survey.sensor_km[:, 2], strict=True)
+    lines = [f"{NETWORK},{code},{north:.8f},{east:.8f},{up:.2f}\n" for code, north, east, up in rows]
+    (folder / "stations.csv").write_text("network,station,latitude,longitude,elevation_m\n" + "".join(lines))
+    (folder / "catalog.toml").write_text(
+        '[inputs]\nstations = "stations.csv"\nwaveforms = "waveforms"\n\n'
+        f"[detection]\nband_hz = {list(survey.band_hz)}\nsta_s = {survey.sta_s}\nlta_s = {10 * survey.sta_s:g}\n\n"
+        "[velocity]\n"
+        + "".join(f"{name} = {list(getattr(survey.model, name))}\n" for name in ("tops_km", "vp_km_s", "vs_km_s"))
+    )
+    return folder / "catalog.toml"
+
+
+def write_records(folder: Path, survey: Survey, start_s: int, end_s: int) -> None:
+    """One miniSEED file a sensor."""
+    from pymseed import DataEncoding, MS3Record
+
+    folder.mkdir(parents=True, exist_ok=True)
+    band = "G" if survey.rate_hz >= 1000 else "H"
+    for code, counts in zip(survey.codes, _counts(survey, start_s, end_s), strict=True):
+        with (folder / f"{code}.{start_s:07d}.mseed").open("wb") as file:
+            for component, samples in zip(survey.components, counts, strict=True):
+                template = MS3Record(reclen=4096, encoding=DataEncoding.STEIM2)
+                template.sourceid, template.formatversion = f"FDSN:{NETWORK}_{code}__{band}_H_{component}", 2
+                template.samprate, template.starttime = survey.rate_hz, (START_S + start_s) * 10**9
+                file.writelines(template.generate(data_samples=samples, sample_type="i"))
+
+
+def arrival_s(survey: Survey, event: int) -> Array:
+    """(sensor, phase)."""
+    return survey.time_s[event] + survey.model.both_phases(survey.source_km[event], survey.sensor_km)
+
+
+def arrivals(survey: Survey, event: int) -> tuple[Indices, Array]:
+    """The first sample (sensor, phase), and the counts (sensor, phase, component, sample), without noise."""
+    random, rate = np.random.default_rng([survey.seed, 1, event]), survey.rate_hz
+    frequency, times_s = np.fft.rfftfreq(WINDOW, 1 / rate), arrival_s(survey, event)
+    first = np.floor(times_s * rate).astype(int) - LEAD
+    t_star = (times_s - survey.time_s[event])[..., None] / survey.quality
+    # Futterman's dispersion, timed at the Nyquist frequency, keeps the attenuated pulse causal.
+    path = np.exp(t_star * frequency * (2j * np.log(np.maximum(frequency, 1e-9) / frequency[-1]) - np.pi))
+    path *= np.exp(-2j * np.pi * frequency * (times_s - first / rate)[..., None])
+    pulse = 2j * np.pi * frequency / (1 + 1j * frequency / survey.corner_hz[event]) ** 2
+    pulse *= np.sin(np.pi / 2 * np.clip((1 - frequency / frequency[-1]) / 0.15, 0, 1)) ** 2
+    direct = _displacement_levels(survey, event, random)
+    response = _coda(random, direct)
+    response[..., 0] = direct
+    velocity = np.fft.irfft(np.fft.rfft(response, WINDOW) * (path * pulse)[:, :, None]) * rate
+    return first, velocity[:, :, ["ZNE".index(each) for each in survey.components]] * NOISE_COUNTS / survey.noise_m_s
+
+
+def _displacement_levels(survey: Survey, event: int, random: np.random.Generator) -> Array:
+    """(sensor, phase, component) in metre seconds, for a fault of random orientation and straight rays."""
+    ray = 1000 * (survey.sensor_km - survey.source_km[event])
+    distance_m = np.linalg.norm(ray, axis=1, keepdims=True)
+    ray, (normal, slip, _) = ray / distance_m, np.linalg.qr(random.normal(size=(3, 3)))[0]
+    traction = ray @ (np.outer(normal, slip) + np.outer(slip, normal))
+    along = (traction * ray).sum(axis=1, keepdims=True) * ray
+    speed_m_s = 1000 * survey.source_vs_km_s[event] * np.array([survey.model.vp_km_s[0] / survey.model.vs_km_s[0], 1])
+    motion = np.stack([along, traction - along], axis=1) / (speed_m_s**3)[:, None] / distance_m[..., None]
+    motion = motion[..., ::-1] * 10 ** log_moment(survey.mw[event]) / (4 * np.pi * DENSITY_KG_M3)
+    if survey.oriented:
+        return motion
+    return motion @ np.linalg.qr(np.random.default_rng([survey.seed, 2]).normal(size=(len(ray), 3, 3)))[0]
+
+
+def _coda(random: np.random.Generator, direct: Array) -> Array:
+    envelope = np.exp(-np.arange(6 * CODA_DECAY_SAMPLES) / CODA_DECAY_SAMPLES)
+    envelope *= np.sqrt(CODA_ENERGY / 3 / (envelope**2).sum())
+    size = np.linalg.norm(direct, axis=2)[..., None, None]
+    return size * envelope * random.standard_normal((*direct.shape, len(envelope)))
+
+
+def _counts(survey: Survey, start_s: int, end_s: int) -> Iterator[Indices]:
+    """(component, sample) of each sensor in turn."""
+    offset, length = start_s * survey.rate_hz, (end_s - start_s) * survey.rate_hz
+    earliest_s = start_s - 2 * WINDOW / survey.rate_hz - 2 * np.ptp(survey.sensor_km) / min(survey.model.vs_km_s)
+    near = np.flatnonzero((survey.time_s > earliest_s) & (survey.time_s < end_s + 1))
+    events = [arrivals(survey, event) for event in near.tolist()]
+    shared = np.random.default_rng([survey.seed, 3, start_s])
+    everywhere = shared.integers(length, size=shared.poisson(survey.spikes_hz / 10 * (end_s - start_s)))
+    for sensor in range(len(survey.sensor_km)):
+        counts = _noise(survey, np.random.default_rng([survey.seed, 4, start_s, sensor]), length, everywhere)
+        for first, waves in events:
+            for at, wave in zip(first[sensor] - offset, waves[sensor], strict=True):
+                if -WINDOW < at < length:
+                    counts[:, max(at, 0) : at + WINDOW] += wave[:, max(-at, 0) : length - at]
+        yield np.clip(np.round(counts), -(2**27), 2**27).astype(np.int32) + 300 * (sensor % 7)
+
+
+def _noise(survey: Survey, random: np.random.Generator, length: int, everywhere: Indices) -> Array:
+    counts = NOISE_COUNTS * random.standard_normal((len(survey.components), length), np.float32)
+    for at in random.integers(length, size=random.poisson(survey.bursts_hz * length / survey.rate_hz)):
+        counts[:, at : at + BURST_SAMPLES] *= random.uniform(3, 10)
+    for channel in counts:
+        own = random.integers(length, size=random.poisson(survey.spikes_hz * length / survey.rate_hz))
+        spikes = np.concatenate([own, everywhere])
+        channel[spikes] += (
+            NOISE_COUNTS * random.choice([-1, 1], len(spikes)) * 10 ** random.uniform(1, 2.5, len(spikes))
+        )
+    return counts

@@ -1,0 +1,56 @@
+"""Detected events beside a survey's true ones."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+from scipy.optimize import linear_sum_assignment
+from scipy.signal import butter, sosfilt, sosfreqz
+from scipy.spatial import cKDTree
+
+from lakeproc.methods.arrays import Array, Indices
+from lakeproc.methods.geometry import east_north_km
+from lakeproc.synthetic.continuous import NOISE_COUNTS, arrivals
+from lakeproc.synthetic.surveys import ORIGIN, START_S, Survey
+from lakeproc.tables.columns import microseconds, numbers
+
+
+@dataclass(frozen=True)
+class Matches:
+    """One row a true event that was found. A second detection of it is false."""
+
+    true: Indices
+    detected: Indices
+    offset_km: Array
+    late_s: Array
+
+
+def positions_km(events: pa.Table) -> Array:
+    place = east_north_km(numbers(events, "latitude"), numbers(events, "longitude"), ORIGIN)
+    return np.column_stack([*place, numbers(events, "depth_km")])
+
+
+def relative_error_km(survey: Survey, events: pa.Table) -> float:
+    """Median error of the vectors from each event to its ten true neighbours. Ids are rows of the survey."""
+    true_km = survey.source_km[numbers(events, "event_id").astype(int)]
+    error_km, near = positions_km(events) - true_km, cKDTree(true_km).query(true_km, 11)[1][:, 1:]
+    return float(np.median(np.linalg.norm(error_km[:, None] - error_km[near], axis=2)))
+
+
+def match_events(survey: Survey, events: pa.Table, within_s: float, within_km: float) -> Matches:
+    offset_km = positions_km(events) - survey.source_km[:, None]
+    late_s = microseconds(events) / 1e6 - START_S - survey.time_s[:, None]
+    apart = np.maximum(np.abs(late_s) / within_s, np.linalg.norm(offset_km, axis=2) / within_km)
+    true, detected = linear_sum_assignment(np.minimum(apart, 10))
+    true, detected = (rows[apart[true, detected] <= 1] for rows in (true, detected))
+    return Matches(true, detected, offset_km[true, detected], late_s[true, detected])
+
+
+def event_snr(survey: Survey) -> Array:
+    """Each event's peak amplitude in the band over the noise's RMS there, at the median sensor."""
+    sections = butter(4, survey.band_hz, "bandpass", fs=survey.rate_hz, output="sos")
+    noise = NOISE_COUNTS * np.sqrt(np.mean(np.abs(sosfreqz(sections, 4096)[1]) ** 2))
+    peaks = [
+        np.abs(sosfilt(sections, arrivals(survey, event)[1])).max(axis=(1, 2, 3)) for event in range(len(survey.mw))
+    ]
+    return np.median(peaks, axis=1) / noise
