@@ -8,6 +8,7 @@ from scipy.special import bdtrc
 
 from lakeproc.methods.arrays import Array, Indices, Mask
 from lakeproc.methods.compiled import compiled
+from lakeproc.methods.detection.events import bare_picks
 from lakeproc.methods.detection.network import BINS_IN_TOLERANCE, Network
 from lakeproc.methods.location.station_pairs import UNKNOWNS
 from lakeproc.methods.location.travel_times import P, S
@@ -17,6 +18,7 @@ EITHER = -1
 FULL_VOTE, NEAR_VOTE, FAR_VOTE = 10, 9, 5
 CHANCE = 1e-8
 """Of noise lining up at one node and time. With the nodes and times that there are, once in 1,000 travel times."""
+RIVALS, RIVAL_SHARE = 3, 0.7
 BOTH_PHASES_SHARE = 0.5
 
 
@@ -26,7 +28,15 @@ class Triggers(NamedTuple):
     time_us: Indices
     sensor: Indices
     phase: Indices
+    error_s: Array
     strength: Array
+    vertical_share: Array
+
+    def as_picks(self, rows: Indices, phase: Indices) -> tuple[int, np.ndarray]:
+        """A reference time, and picks that count from it."""
+        reference_us = int(self.time_us[rows].min())
+        time_s = (self.time_us[rows] - reference_us) / 1e6
+        return reference_us, bare_picks(self.sensor[rows], phase, time_s, self.error_s[rows], self.vertical_share[rows])
 
     def between(self, first_us: int, last_us: int) -> Indices:
         return np.arange(*np.searchsorted(self.time_us, [first_us, last_us]))
@@ -52,13 +62,16 @@ def chance(count: int, sensors: int, rate_hz: float, tolerance_s: float) -> floa
 
 
 def least_count(sensors: int, rate_hz: float, tolerance_s: float) -> int:
-    """The fewest triggers that are worth a look. The picks' closer fit has yet to confirm them."""
+    """The fewest triggers that are worth a look."""
     counts = range(UNKNOWNS, sensors + 1)
-    return next((n for n in counts if chance(n, sensors, rate_hz, tolerance_s) < 100 * CHANCE), max(sensors, UNKNOWNS))
+    return next((n for n in counts if chance(n, sensors, rate_hz, tolerance_s) < CHANCE), max(sensors, UNKNOWNS))
 
 
-def peaks(network: Network, triggers: Triggers, free: Mask, least: int) -> list[Peak]:
-    """Origins with the most votes of any within one travel time, which therefore share few triggers; best first."""
+def peaks(network: Network, triggers: Triggers, free: Mask, least: int) -> list[list[Peak]]:
+    """Origins with the most votes of any within one travel time, which therefore share few triggers; best first.
+
+    Each is followed by its rivals: the grid is too coarse to tell one event from a blend of two.
+    """
     found = []
     for rows in _bursts(triggers.time_us, np.flatnonzero(free), least, network.reach_us):
         bins = triggers.time_us[rows] // network.bin_us
@@ -66,8 +79,20 @@ def peaks(network: Network, triggers: Triggers, free: Mask, least: int) -> list[
         first = bins[0] - int(table.max()) - 2 * BINS_IN_TOLERANCE
         votes, node = _best_votes(table, bins - first, triggers.sensor[rows], triggers.phase[rows])
         for at in _summits(votes, least * (NEAR_VOTE - 1), reach):
-            found.append((-votes[at], Peak(int(first + at) * network.bin_us, int(node[at]))))
-    return [peak for _, peak in sorted(found)]
+            rivals = [Peak(int(first + each) * network.bin_us, int(node[each])) for each in _rivals(votes, at, reach)]
+            found.append((-votes[at], rivals))
+    return [rivals for _, rivals in sorted(found)]
+
+
+def _rivals(votes: Indices, summit: int, reach: int) -> list[int]:
+    start, found = max(summit - reach, 0), [summit]
+    left = votes[start : summit + reach + 1].copy()
+    for _ in range(RIVALS):
+        left[max(found[-1] - start - 2 * BINS_IN_TOLERANCE, 0) : found[-1] - start + 2 * BINS_IN_TOLERANCE + 1] = 0
+        if left.max() < RIVAL_SHARE * votes[summit]:
+            break
+        found.append(start + int(left.argmax()))
+    return found
 
 
 def _bursts(time_us: Indices, rows: Indices, least: int, reach_us: int) -> list[Indices]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lakeproc.methods.arrays import Array, Indices
+from lakeproc.methods.compiled import compiled
 from lakeproc.methods.detection.network import Network
 from lakeproc.methods.location.station_pairs import UNKNOWNS, Hypocentre, Observed, locate
 from lakeproc.methods.location.travel_times import P, S
@@ -64,10 +65,11 @@ class Event:
         return replace(moved, similarity=self.similarity)
 
 
-def bare_picks(sensor: Indices, phase: Indices, time_s: Array, error_s: Array | float) -> np.ndarray:
+def bare_picks(sensor: Indices, phase: Indices, time_s: Array, error_s: Array, vertical_share: Array) -> np.ndarray:
     picks = np.empty(len(sensor), PICK)
     picks["sensor"], picks["phase"], picks["time_s"], picks["error_s"] = sensor, phase, time_s, error_s
-    picks["snr"] = picks["amplitude"] = picks["vertical_share"] = picks["correlation"] = np.nan
+    picks["snr"] = picks["amplitude"] = picks["correlation"] = np.nan
+    picks["vertical_share"] = vertical_share
     return picks
 
 
@@ -89,5 +91,20 @@ def at_several_depths(network: Network, position_km: Array) -> list[Array]:
 def best_node_km(network: Network, picks: np.ndarray) -> Array:
     """Where to start for picks whose phases are settled."""
     picks = picks[:: -(-len(picks) // PICKS_FOR_START)]
-    late_s = picks["time_s"] - network.travel_bins[:, picks["sensor"], picks["phase"]] * (network.bin_us / 1e6)
-    return network.node_km[np.abs(late_s - late_s.mean(axis=1, keepdims=True)).sum(axis=1).argmin()]
+    bins = picks["time_s"] * 1e6 / network.bin_us
+    return network.node_km[_best_node(network.travel_bins, picks["sensor"].copy(), picks["phase"].copy(), bins)]
+
+
+@compiled
+def _best_node(table: Indices, sensor: Indices, phase: Indices, bins: Array) -> int:
+    best, least, late = 0, np.inf, np.empty(len(bins))
+    for node in range(len(table)):
+        mean, misfit = 0.0, 0.0
+        for pick in range(len(bins)):
+            late[pick] = bins[pick] - table[node, sensor[pick], phase[pick]]
+            mean += late[pick] / len(bins)
+        for pick in range(len(bins)):
+            misfit += abs(late[pick] - mean)
+        if misfit < least:
+            best, least = node, misfit
+    return best

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
+from math import pi, tan
 
 import numpy as np
 
@@ -36,17 +37,11 @@ class Passband:
 
     def delay_s(self, rate_hz: float) -> float:
         """By which the upper corner holds back an arrival: the group delay of the bilinear low-pass."""
-        return LOW_PASS_DELAY_PERIODS * np.pi / rate_hz / np.tan(np.pi * self.top_hz(rate_hz) / rate_hz)
+        return LOW_PASS_DELAY_PERIODS * pi / rate_hz / tan(pi * self.top_hz(rate_hz) / rate_hz)
 
-    def filtered(self, samples: Array, rate_hz: float) -> tuple[Array, Array]:
-        """The rows of `samples` above the lower corner, and within the band."""
-        above, within = np.empty(samples.shape), np.empty(samples.shape)
-        _filter_rows(_sections(self.low_hz, self.top_hz(rate_hz), rate_hz), samples, above, within)
-        return above, within
-
-    def block_power(self, samples: Array, rate_hz: float, block: int) -> Array:
-        """Mean square within the band of each `block` samples of one channel; NaN for one that touches a gap."""
-        return _block_power(_sections(self.low_hz, self.top_hz(rate_hz), rate_hz), samples, block)
+    def sections(self, rate_hz: float) -> Array:
+        """Second-order ones: two of the high-pass, then two of the low-pass."""
+        return _sections(self.low_hz, self.top_hz(rate_hz), rate_hz)
 
 
 @lru_cache(maxsize=64)
@@ -80,15 +75,20 @@ UNSTARTED = (np.nan,) * 9
 
 
 @compiled
-def _filter_rows(sos: Array, samples: Array, above: Array, within: Array) -> None:
-    for row in range(len(samples)):
+def filtered_rows(sos: Array, samples: Array, start: int, stop: int) -> tuple[Array, Array]:
+    """A stretch of each row above the lower corner, and within the band."""
+    shape = len(samples), max(min(stop, samples.shape[1]) - start, 0)
+    above, within = np.empty(shape), np.empty(shape)
+    for row in range(shape[0]):
         state: tuple[float, ...] = UNSTARTED
-        for index in range(samples.shape[1]):
-            above[row, index], within[row, index], state = _advance(sos, np.float64(samples[row, index]), state)
+        for index, sample in enumerate(samples[row, start:stop]):
+            above[row, index], within[row, index], state = _advance(sos, np.float64(sample), state)
+    return above, within
 
 
 @compiled
-def _block_power(sos: Array, samples: Array, block: int) -> Array:
+def block_power(sos: Array, samples: Array, block: int) -> Array:
+    """Mean square within the band of each `block` samples of one channel; NaN for one that touches a gap."""
     power = np.empty(len(samples) // block)
     state: tuple[float, ...] = UNSTARTED
     for index in range(len(power)):

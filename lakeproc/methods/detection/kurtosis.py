@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from lakeproc.methods.arrays import Array, Indices
-from lakeproc.methods.detection.filters import Passband
+from lakeproc.methods.detection.filters import Passband, filtered_rows
 from lakeproc.methods.detection.recordings import Recording
 
 LEAST_COVER = 0.25
@@ -25,7 +25,9 @@ def median_kurtosis(recordings: Iterable[Recording], band: Passband, edges_us: I
 
 
 def _by_segment(recording: Recording, band: Passband, edges_us: Indices) -> list[float]:
-    vertical = band.filtered(recording.samples[:1], recording.rate_hz)[1][0]
+    vertical = filtered_rows(band.sections(recording.rate_hz), recording.samples[:1], 0, recording.samples.shape[1])[1][
+        0
+    ]
     edges = np.array([recording.index(edge_us) for edge_us in edges_us.tolist()])
     segments = [segment[np.isfinite(segment)] for segment in np.split(vertical, np.maximum(edges, 0))[1:-1]]
     least = max(LEAST_COVER * (edges[1] - edges[0]), 2)

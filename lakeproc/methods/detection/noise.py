@@ -29,21 +29,25 @@ def white_freedom(bandwidth_hz: float, window_s: float) -> float:
 
 @compiled
 def measured_freedom(noise: Array, window: int) -> float:
-    """The same, summed over the rows of `noise` that are not dead: n / Σ (1 − |τ| / n) ρ(τ)².
+    """The same, summed over the rows of `noise` that have data: n / Σ (1 − |τ| / n) ρ(τ)².
 
     Real noise mostly sits in a part of the band, and so has fewer.
     """
     freedom = 0.0
     for row in noise:
-        spread, power = 1.0, 0.0
-        for lag in range(min(window, LONGEST_LAG, len(row))):
-            product, later = 0.0, row[lag:]
-            for index in range(len(later)):
-                product += row[index] * later[index]
-            if lag == 0:
-                power = product
-            else:
-                spread += 2 * (1 - lag / window) * (product / power) ** 2
-        if np.isfinite(spread):
+        known = row[np.isfinite(row)]
+        power = _lagged_product(known, 0)
+        if power > 0:
+            spread = 1.0
+            for lag in range(1, min(window, LONGEST_LAG, len(known))):
+                spread += 2 * (1 - lag / window) * (_lagged_product(known, lag) / power) ** 2
             freedom += window / spread
     return max(freedom, 1.0)
+
+
+@compiled
+def _lagged_product(samples: Array, lag: int) -> float:
+    product, later = 0.0, samples[lag:]
+    for index in range(len(later)):
+        product += samples[index] * later[index]
+    return product

@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from lakeproc.methods.arrays import Array, Indices
-from lakeproc.methods.detection.events import PICK, Event, at_several_depths, best_node_km, located
+from lakeproc.methods.detection.events import PICK, Event
 from lakeproc.methods.detection.network import Network
-from lakeproc.methods.detection.picking import Excerpt, excerpt, window_s
+from lakeproc.methods.detection.picking import Excerpt, excerpt
 from lakeproc.methods.detection.recordings import Recording
 from lakeproc.methods.detection.similarity import (
     LEAST_ARRAY,
@@ -46,12 +46,11 @@ class Picker:
             expected_s, excerpts = event.predicted_s(network), self._excerpts(event)
             if len(picks := _onsets(excerpts, expected_s, wide_s)) < UNKNOWNS:
                 return None
-            starts_km = [best_node_km(network, picks), *at_several_depths(network, event.hypocentre.position_km)]
-            event = located(network, rough.reference_us, picks, starts_km)
+            event = event.with_picks(network, picks)
             if np.abs(event.predicted_s(network) - expected_s).max() < wide_s:
                 break
-        close_s = min(3 * event.scatter_s + window_s(self.detector), wide_s)
-        if len(picks := _onsets(excerpts, event.predicted_s(network), close_s)) < UNKNOWNS:
+        close_s = 3 * event.scatter_s + self.detector.onset_s
+        if close_s < wide_s and len(picks := _onsets(excerpts, event.predicted_s(network), close_s)) < UNKNOWNS:
             return None
         picks, similarity = self._correlated(excerpts, picks)
         return replace(event, similarity=similarity).with_picks(network, picks)

@@ -8,8 +8,8 @@ import numpy as np
 
 from lakeproc.methods.arrays import Array, Indices, Mask
 from lakeproc.methods.detection import association
-from lakeproc.methods.detection.association import EITHER, Candidate, Triggers
-from lakeproc.methods.detection.events import Event, bare_picks, best_node_km, located
+from lakeproc.methods.detection.association import EITHER, Candidate, Peak, Triggers
+from lakeproc.methods.detection.events import Event, at_several_depths, best_node_km, located
 from lakeproc.methods.detection.network import Network
 from lakeproc.methods.location.station_pairs import UNKNOWNS
 from lakeproc.methods.location.travel_times import P, S
@@ -21,6 +21,8 @@ CLEAR_SHARE = 0.7
 """An event that triggers this share of the sensors adds nothing to the rate of unrelated triggers."""
 WEAK_PICK_CHANCE = 1 / 3
 """At the least, of a pick that was only found by looking where it should be."""
+CLOSE_FIT_ERRORS = 2
+DECISIVE_SUPPORT = 6.0
 
 FEW_PICKS = "too few picks fit"
 SIMULTANEOUS = "simultaneous on all sensors"
@@ -54,8 +56,6 @@ class _Found(NamedTuple):
 class Search:
     network: Network
     triggers: Triggers
-    error_s: Array
-    """Of each trigger."""
     live_sensors: Callable[[int], int]
     """How many have data at a time."""
     rules: Rules
@@ -65,35 +65,49 @@ class Search:
 
     def run(self) -> tuple[list[Event], list[Dismissed]]:
         """Each round takes the best origin of each stretch; what they leave may be events that overlap them."""
-        network, free = self.network, np.ones(len(self.error_s), bool)
+        network, free = self.network, np.ones(len(self.triggers.sensor), bool)
         least = association.least_count(len(network.sensors), self.rules.noise_rate_hz, network.tolerance_s)
         open_to_question = free.copy()
         for _ in range(ROUNDS):
             peaks = association.peaks(network, self.triggers, free & open_to_question, least)
             open_to_question[:] = False
-            for peak in peaks:
-                self._consider(association.candidate_at(network, self.triggers, free, peak), free)
-                span_us = CONTEXT_REACHES * network.reach_us
-                open_to_question[self.triggers.between(peak.origin_us - span_us, peak.origin_us + span_us)] = True
+            for rivals in peaks:
+                self._consider(rivals, free)
+                origin_us, span_us = rivals[0].origin_us, CONTEXT_REACHES * network.reach_us
+                open_to_question[self.triggers.between(origin_us - span_us, origin_us + span_us)] = True
         return self._beyond_chance(), sorted(self.dismissed)
 
-    def _consider(self, candidate: Candidate, free: Mask) -> None:
-        if len(candidate.rows) >= UNKNOWNS:
-            readings = association.readings(self.network, self.triggers, free, candidate)
-            events = [event for reading in readings if (event := self.refine(self._rough(reading)))]
-            best = max(events, key=self._support, default=None)
-            if reason := self._fault(best) if best else FEW_PICKS:
-                first_us = int(self.triggers.time_us[candidate.rows[0]])
-                self.dismissed.append(Dismissed(first_us, len(candidate.rows), reason))
-            elif best:
-                self.found.append(self._claim(best, free))
-        free[candidate.rows] = False
+    def _consider(self, rivals: list[Peak], free: Mask) -> None:
+        candidates = [association.candidate_at(self.network, self.triggers, free, peak) for peak in rivals]
+        if not (usable := [each for each in candidates if len(each.rows) >= UNKNOWNS]):
+            free[candidates[0].rows] = False
+            return
+        events = [event for rough in self._likeliest(usable, free) if (event := self.refine(rough))]
+        best = max(events, key=self._support, default=None)
+        rows, reason = usable[0].rows, self._fault(best) if best else FEW_PICKS
+        if reason:
+            self.dismissed.append(Dismissed(int(self.triggers.time_us[rows[0]]), len(rows), reason))
+        elif best:
+            self.found.append(self._claim(best, free))
+        if reason or not len(self.found[-1].claimed):  # or they would line up again in the next round
+            free[rows] = False
+
+    def _likeliest(self, candidates: list[Candidate], free: Mask) -> list[Event]:
+        """The readings between which the triggers alone cannot decide."""
+        events = [self._rough(each) for each in association.readings(self.network, self.triggers, free, candidates[0])]
+        best = max(events, key=self._support)
+        if not best.scatter_s < CLOSE_FIT_ERRORS * np.median(best.picks["error_s"]):
+            events += map(self._rough, candidates[1:])
+            best = max(events, key=self._support)
+            starts_km = at_several_depths(self.network, best.hypocentre.position_km)
+            events = [located(self.network, e.reference_us, e.picks, starts_km) if e is best else e for e in events]
+        events.sort(key=self._support, reverse=True)
+        return [event for event in events[:3] if self._support(event) >= self._support(events[0]) - DECISIVE_SUPPORT]
 
     def _rough(self, candidate: Candidate) -> Event:
-        time_us, sensor = self.triggers.time_us[candidate.rows], self.triggers.sensor[candidate.rows]
-        picks = bare_picks(sensor, candidate.phase, (time_us - time_us[0]) / 1e6, self.error_s[candidate.rows])
+        reference_us, picks = self.triggers.as_picks(candidate.rows, candidate.phase)
         start_km = best_node_km(self.network, picks) if candidate.position_km is None else candidate.position_km
-        return located(self.network, int(time_us[0]), picks, [start_km])
+        return located(self.network, reference_us, picks, [start_km])
 
     def _support(self, event: Event) -> float:
         """Roughly the log odds of the picks against chance: more of them, a closer fit, and P more upright than S.
@@ -102,7 +116,7 @@ class Search:
         """
         kept = event.kept
         if len(kept) <= UNKNOWNS:
-            return -np.inf
+            return len(kept) - UNKNOWNS - 1.0
         off_s = np.hypot(event.scatter_s, np.median(kept["error_s"]))
         upright = np.nan_to_num(np.minimum(3 * kept["vertical_share"] - 1, 1), nan=0.1)
         fit = (len(kept) - UNKNOWNS) * np.log1p(self.network.tolerance_s / off_s)
@@ -142,7 +156,7 @@ class Search:
 
     def _beyond_chance(self) -> list[Event]:
         """Only now is it known which triggers are unrelated, and so how often such triggers line up."""
-        unrelated, events = np.ones(len(self.error_s), bool), []
+        unrelated, events = np.ones(len(self.triggers.sensor), bool), []
         for event, claimed, _ in self.found:
             if len(set(self.triggers.sensor[claimed])) >= CLEAR_SHARE * self.live_sensors(event.reference_us):
                 unrelated[claimed] = False

@@ -1,18 +1,31 @@
 """Triggers: where the short-term average of a sensor's power rises above the long-term average before it."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from lakeproc.methods.arrays import Array, Indices
 from lakeproc.methods.compiled import compiled
-from lakeproc.methods.detection.filters import Passband
+from lakeproc.methods.detection.filters import Passband, block_power, filtered_rows
 from lakeproc.methods.detection.noise import measured_freedom, noise_ratio, white_freedom
+from lakeproc.methods.detection.onsets import LEAST_SAMPLES, NOISE_WINDOWS, measure_onset
 from lakeproc.methods.detection.recordings import Recording
 
 BLOCKS_IN_STA = 5
 NOISE_EXCEEDANCE = 3e-4
 """The share of the time for which Gaussian noise is above the default threshold."""
+
+
+LEAST_ONSET_RATIO = 2.0
+
+
+class SensorTriggers(NamedTuple):
+    time_us: Indices
+    error_s: Array
+    strength: Array
+    """The peak of STA/LTA as a multiple of the threshold."""
+    vertical_share: Array
 
 
 @dataclass(frozen=True)
@@ -27,21 +40,37 @@ class StaLta:
         """About how often noise triggers a sensor: an excursion lasts a third of the short window."""
         return 3 * NOISE_EXCEEDANCE / self.sta_s
 
-    def triggers(self, recording: Recording) -> tuple[Indices, Array]:
-        """The time at which each excursion above the threshold starts, and its peak as a multiple of the threshold."""
+    @property
+    def onset_s(self) -> float:
+        """Over which an arrival is measured. A short window that suits a trigger may well span both P and S."""
+        return min(max(self.sta_s, 0.5 * self.band.period_s), 1.5 * self.band.period_s)
+
+    def onset_samples(self, rate_hz: float) -> int:
+        return max(round(self.onset_s * rate_hz), LEAST_SAMPLES)
+
+    def triggers(self, recording: Recording) -> SensorTriggers:
+        """One for each excursion above the threshold, timed at the onset that caused it."""
+        rate_hz, (crossings, peaks) = recording.rate_hz, self._crossings(recording)
+        lengths = (
+            *(max(round(each_s * rate_hz), 2) for each_s in (self.sta_s, self.lta_s)),
+            self.onset_samples(rate_hz),
+        )
+        sos, delay = self.band.sections(rate_hz), self.band.delay_s(rate_hz) * rate_hz
+        freedom, late, error, vertical_share = _examined(sos, recording.samples, crossings, lengths, delay).T
+        strength = peaks / [self.threshold or self._threshold(each) for each in freedom.tolist()]
+        time_us = recording.start_us + np.round(1e6 * crossings / rate_hz).astype(int)
+        time_us += np.round(1e6 * late / rate_hz).astype(int)
+        return SensorTriggers(*(each[strength >= 1] for each in (time_us, error / rate_hz, strength, vertical_share)))
+
+    def _crossings(self, recording: Recording) -> tuple[Indices, Array]:
         rate_hz = recording.rate_hz
         block = max(round(self.sta_s * rate_hz / BLOCKS_IN_STA), 1)
         short, long = (max(round(length_s * rate_hz / block), 1) for length_s in (self.sta_s, self.lta_s))
         # Blocks are counted from 1970, so that they are the same wherever a chunk starts.
         skip = -round(recording.start_us / 1e6 * rate_hz + 0.01) % block
-        power = np.array([self.band.block_power(row[skip:], rate_hz, block) for row in recording.samples])
+        power = np.array([block_power(self.band.sections(rate_hz), row[skip:], block) for row in recording.samples])
         rises, peaks = _excursions(*mean_ratio(power, short, long), self._lowest_thresholds(rate_hz))
-        crossings = skip + (rises + 1) * block
-        strength = peaks / [self.threshold or self._threshold_at(recording, at) for at in crossings.tolist()]
-        # The threshold is crossed up to one short window after the onset, and sooner for most.
-        lag_us = round(1e6 * (self.sta_s / 4 + self.band.delay_s(rate_hz)))
-        time_us = recording.start_us + np.round(1e6 * crossings / rate_hz).astype(int) - lag_us
-        return time_us[strength >= 1], strength[strength >= 1]
+        return skip + (rises + 1) * block, peaks
 
     def _threshold(self, freedom: float) -> float:
         return noise_ratio(freedom, self.lta_s / self.sta_s, NOISE_EXCEEDANCE)
@@ -51,12 +80,22 @@ class StaLta:
         freedom = white_freedom(self.band.top_hz(rate_hz) - self.band.low_hz, self.sta_s)
         return np.array([np.inf, *(self.threshold or self._threshold(count * freedom) for count in (1, 2, 3))])
 
-    def _threshold_at(self, recording: Recording, crossing: int) -> float:
-        """That of the noise in the long window."""
-        short, long = (max(round(length_s * recording.rate_hz), 2) for length_s in (self.sta_s, self.lta_s))
-        samples = recording.samples[:, max(crossing - short - long, 0) : max(crossing - short, 1)]
-        noise = self.band.filtered(np.ascontiguousarray(samples), recording.rate_hz)[1]
-        return self._threshold(measured_freedom(np.nan_to_num(noise, copy=False), short))
+
+@compiled
+def _examined(sos: Array, samples: Array, crossings: Indices, lengths: tuple[int, int, int], delay: float) -> Array:
+    """For each crossing, the noise's freedom, and the onset's offset from it, error and vertical share."""
+    (short, long, window), found = lengths, np.empty((len(crossings), 4))
+    for row, crossing in enumerate(crossings):
+        start = max(crossing - short - max(long, (NOISE_WINDOWS + 2) * window), 0)
+        broadband, in_band = filtered_rows(sos, samples, start, crossing + 3 * window)
+        at = crossing - start
+        found[row, 0] = measured_freedom(in_band[:, : max(at - short, 1)].copy(), short)
+        among, seen = (at - short - window // 2, at), (0, in_band.shape[1])
+        onset, error, _, _, share = measure_onset(in_band, broadband, among, seen, window, delay, LEAST_ONSET_RATIO)
+        if np.isnan(onset):  # it is emergent, or beside a gap: the crossing comes up to one short window after it
+            onset, error = at - short / 2 - delay, short / 3
+        found[row, 1], found[row, 2], found[row, 3] = onset - at, error, share
+    return found
 
 
 @compiled

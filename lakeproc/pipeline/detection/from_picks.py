@@ -9,9 +9,9 @@ import pyarrow as pa
 from lakeproc.errors import InputError
 from lakeproc.lake.parquet import read_table
 from lakeproc.lake.snapshot import DataFile, Stage
-from lakeproc.methods.arrays import Array, Indices
+from lakeproc.methods.arrays import Indices
 from lakeproc.methods.detection.association import Triggers
-from lakeproc.methods.detection.events import Event, at_several_depths, bare_picks, best_node_km, located
+from lakeproc.methods.detection.events import Event, at_several_depths, best_node_km, located
 from lakeproc.methods.detection.search import CONTEXT_REACHES, FEW_PICKS, Dismissed, Rules, Search
 from lakeproc.methods.location.station_pairs import UNKNOWNS
 from lakeproc.pipeline.detection.findings import Findings, Setup, named
@@ -108,18 +108,17 @@ def _event_numbers(picks: pa.Table) -> Indices:
     return picks["event_id"].combine_chunks().dictionary_encode().indices.to_numpy()
 
 
-def _as_triggers(picks: pa.Table, setup: Setup) -> tuple[Triggers, Array]:
+def _as_triggers(picks: pa.Table, setup: Setup) -> Triggers:
     phase = (picks["phase"].to_numpy() == "S").astype(int)
     error_s = np.nan_to_num(numbers(picks, "error_s"), nan=ERROR_IN_TOLERANCES * setup.network.tolerance_s)
-    return Triggers(
-        microseconds(picks).copy(), setup.site.sensors(codes_of(picks)), phase, np.ones(len(picks))
-    ), error_s
+    time_us, sensor = microseconds(picks).copy(), setup.site.sensors(codes_of(picks))
+    return Triggers(time_us, sensor, phase, error_s, np.ones(len(picks)), np.full(len(picks), np.nan))
 
 
 def associate_batch(batch: Batch, setup: Setup) -> list[DataFile]:
     (picks, own_us), findings = batch, Findings(setup)
     rules = Rules(setup.detection.min_stations, 0, FALSE_PICKS_HZ)
-    search = Search(setup.network, *_as_triggers(picks, setup), lambda _: len(setup.network.sensors), rules)
+    search = Search(setup.network, _as_triggers(picks, setup), lambda _: len(setup.network.sensors), rules)
     events, dismissed = search.run()
     findings.add_events(named(without_stored([each for each in events if int(each.pick_us.min()) in own_us], setup)))
     findings.add_dismissed([each for each in dismissed if each.time_us in own_us])
@@ -128,10 +127,10 @@ def associate_batch(batch: Batch, setup: Setup) -> list[DataFile]:
 
 def locate_batch(batch: Batch, setup: Setup) -> list[DataFile]:
     picks, findings = batch[0], Findings(setup)
-    (triggers, error_s), number = _as_triggers(picks, setup), _event_numbers(picks)
+    triggers, number = _as_triggers(picks, setup), _event_numbers(picks)
     events, dismissed = {}, {}
     for rows in np.split(np.argsort(number, kind="stable"), np.cumsum(np.bincount(number))[:-1]):
-        event_id, event = picks["event_id"][rows[0]].as_py(), _located(triggers, error_s, rows, setup)
+        event_id, event = picks["event_id"][rows[0]].as_py(), _located(triggers, rows, setup)
         if len(event.kept) > UNKNOWNS and event.stations >= setup.detection.min_stations:
             events[event_id] = event
         else:
@@ -141,10 +140,8 @@ def locate_batch(batch: Batch, setup: Setup) -> list[DataFile]:
     return findings.write()
 
 
-def _located(triggers: Triggers, error_s: Array, rows: Indices, setup: Setup) -> Event:
+def _located(triggers: Triggers, rows: Indices, setup: Setup) -> Event:
     """Of several picks of one phase at a station, the first is the direct wave."""
     rows = rows[np.unique(2 * triggers.sensor[rows] + triggers.phase[rows], return_index=True)[1]]
-    first_us, network = int(triggers.time_us[rows].min()), setup.network
-    time_s = (triggers.time_us[rows] - first_us) / 1e6
-    picks = bare_picks(triggers.sensor[rows], triggers.phase[rows], time_s, error_s[rows])
+    network, (first_us, picks) = setup.network, triggers.as_picks(rows, triggers.phase[rows])
     return located(network, first_us, picks, at_several_depths(network, best_node_km(network, picks)))

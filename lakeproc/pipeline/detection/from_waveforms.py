@@ -45,7 +45,7 @@ class Waveforms:
 
     @property
     def onset_error_s(self) -> float:
-        return self.detector.sta_s / 2
+        return self.detector.sta_s / 4
 
     @property
     def key(self) -> str:

@@ -80,13 +80,12 @@ def _scan(traces: list[Trace], own_us: range, scanner: Scanner, findings: Findin
 
 def _search(recordings: Mapping[int, Recording], scanner: Scanner) -> Search:
     network, detection, detector = scanner.setup.network, scanner.setup.detection, scanner.detector
-    times_us, strengths = zip(*map(detector.triggers, recordings.values()), strict=True)
-    time_us, sensor = np.concatenate(times_us), np.repeat(list(recordings), list(map(len, times_us)))
-    order = np.argsort(time_us, kind="stable")
+    each = [detector.triggers(recording) for recording in recordings.values()]
+    time_us, *others = (np.concatenate(column) for column in zip(*each, strict=True))
+    sensor, order = np.repeat(list(recordings), [len(one.time_us) for one in each]), np.argsort(time_us, kind="stable")
     return Search(
         network,
-        Triggers(time_us[order], sensor[order], np.full(len(order), EITHER), np.concatenate(strengths)[order]),
-        np.full(len(order), detector.sta_s / 3),
+        Triggers(*(column[order] for column in (time_us, sensor, np.full(len(order), EITHER), *others))),
         partial(_live_sensors, recordings),
         Rules(detection.min_stations, detection.min_similarity, detector.noise_rate_hz),
         Picker(network, detector, recordings, detection.min_correlation),
