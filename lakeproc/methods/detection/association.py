@@ -16,8 +16,9 @@ from lakeproc.methods.location.travel_times import P, S
 EITHER = -1
 # A trigger's vote falls with its distance in bins from the predicted time.
 FULL_VOTE, NEAR_VOTE, FAR_VOTE = 10, 9, 5
-CHANCE = 1e-8
-"""Of noise lining up at one node and time. With the nodes and times that there are, once in 1,000 travel times."""
+FALSE_EVENTS_HZ = 1 / (10 * 86_400)
+INDEPENDENT_NODES = 200
+"""Of the grid's: neighbours, and nodes that differ mainly in depth, match the same triggers."""
 RIVALS, RIVAL_SHARE = 3, 0.7
 BOTH_PHASES_SHARE = 0.5
 
@@ -61,10 +62,15 @@ def chance(count: int, sensors: int, rate_hz: float, tolerance_s: float) -> floa
     return float(bdtrc(min(count, 2 * sensors) - 1, 2 * sensors, -np.expm1(-2 * tolerance_s * rate_hz)))
 
 
+def allowed_chance(tolerance_s: float) -> float:
+    """For one node and origin time. The finer the tolerance, the more times are tried in a day."""
+    return FALSE_EVENTS_HZ * tolerance_s / INDEPENDENT_NODES
+
+
 def least_count(sensors: int, rate_hz: float, tolerance_s: float) -> int:
-    """The fewest triggers that are worth a look."""
-    counts = range(UNKNOWNS, sensors + 1)
-    return next((n for n in counts if chance(n, sensors, rate_hz, tolerance_s) < CHANCE), max(sensors, UNKNOWNS))
+    """The fewest triggers that are worth a look; their fit and further picks have yet to confirm them."""
+    counts, allowed = range(UNKNOWNS, sensors + 1), 5 * allowed_chance(tolerance_s)
+    return next((n for n in counts if chance(n, sensors, rate_hz, tolerance_s) < allowed), max(sensors, UNKNOWNS))
 
 
 def peaks(network: Network, triggers: Triggers, free: Mask, least: int) -> list[list[Peak]]:
@@ -170,6 +176,16 @@ def readings(network: Network, triggers: Triggers, free: Mask, candidate: Candid
         if len(partners := _partners(network, triggers, free, rows, phase)):
             phases = np.repeat([phase, 1 - phase], [len(rows), len(partners)])
             found.append(Candidate(None, np.concatenate([rows, partners]), phases))
+    return found
+
+
+def halves(triggers: Triggers, candidate: Candidate) -> list[Candidate]:
+    """Each phase of a candidate alone, read either way: the arrivals of two events can pass for the P and S of one."""
+    found = []
+    for phase in (P, S):
+        if UNKNOWNS < len(rows := candidate.rows[candidate.phase == phase]) < len(candidate.rows):
+            either = triggers.phase[rows[0]] == EITHER
+            found += [Candidate(None, rows, np.full(len(rows), each)) for each in ((P, S) if either else (phase,))]
     return found
 
 

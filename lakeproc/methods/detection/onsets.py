@@ -47,15 +47,19 @@ def _aic_minimum(samples: Array, start: int, earliest: int, stop: int) -> int:
 
 @compiled
 def _past_precursor(samples: Array, at: int, stop: int) -> int:
-    """A digitiser's symmetric filter rings ahead of a sharp arrival, which would make loud events early."""
-    power = np.zeros(stop - at)
+    """A digitiser's symmetric filter rings ahead of a sharp arrival, faintly and with alternating sign."""
+    power, turning = np.zeros(stop - at), np.zeros(stop - at)
     for row in samples:
-        for index in range(len(power)):
+        for index in range(len(power) - 1):
             power[index] += row[at + index] ** 2
-    level, index = PRECURSOR_SHARE**2 * power.max(), 0
-    while power[index] < level:
-        index += 1
-    return at + index
+            turning[index] += row[at + index] * row[at + index + 1]
+    level, ringing = PRECURSOR_SHARE**2 * power.max(), 0
+    for index in range(len(power)):
+        if power[index] >= level or index > ringing + 1:
+            break
+        if turning[index] < 0:
+            ringing = index + 1
+    return at + ringing
 
 
 @compiled
@@ -66,7 +70,13 @@ def _timed(in_band: Array, broadband: Array, rise: int, first: int, stop: int, w
     early = _aic_minimum(broadband, start, max(at - window, start), min(at + window // 2 + MARGIN + 1, end))
     _, ratio = _steepest_rise(broadband, early, early, first, stop, max(window // 2, MARGIN))
     sharp = ratio >= BROADBAND_RATIO and early <= at + 1
-    return at, _past_precursor(broadband, early, min(early + window, stop)) if sharp else -1
+    if not sharp:
+        return at, -1
+    # A loud second swing outweighs a faint first one, which shows once the search ends where the loud one begins.
+    faint = _aic_minimum(broadband, start, max(early - window, start), min(early + MARGIN // 2, end))
+    if _steepest_rise(broadband, faint, faint, first, stop, max(early - faint, 1))[1] >= BROADBAND_RATIO:
+        early = min(faint, early)
+    return at, _past_precursor(broadband, early, min(early + window, stop))
 
 
 @compiled
@@ -102,4 +112,4 @@ def measure_onset(
     peak, vertical_share = _size(in_band, at, min(at + 2 * window, stop))
     # Noise moves an onset by a share of the time that the arrival takes to build up.
     error = np.hypot(0.5, window / (4 if sharp >= 0 else 2) / np.sqrt(ratio - 1))
-    return sharp if sharp >= 0 else at - delay, error, ratio, peak, vertical_share
+    return (sharp if sharp >= 0 else at - delay) - 0.5, error, ratio, peak, vertical_share

@@ -14,6 +14,7 @@ from lakeproc.methods.detection.recordings import Recording
 from lakeproc.methods.detection.sta_lta import StaLta
 
 NOISE_EXCEEDANCE = 1e-3
+LEAST_SNR = 2.0  # a search of many windows meets lower ones in any real noise
 
 
 class Onset(NamedTuple):
@@ -62,7 +63,7 @@ def excerpt(recording: Recording, detector: StaLta, reference_us: int, first_s: 
     if in_band.shape[1] < 3 * window:
         return None
     start_s = (recording.time_us(start - settled + skip) - reference_us) / 1e6
-    least_ratio = noise_ratio(freedom, NOISE_WINDOWS, NOISE_EXCEEDANCE)
+    least_ratio = max(noise_ratio(freedom, NOISE_WINDOWS, NOISE_EXCEEDANCE), LEAST_SNR**2)
     return Excerpt(start_s, rate_hz, broadband, in_band, window, least_ratio, band.delay_s(rate_hz))
 
 

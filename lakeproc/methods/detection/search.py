@@ -21,6 +21,7 @@ CLEAR_SHARE = 0.7
 """An event that triggers this share of the sensors adds nothing to the rate of unrelated triggers."""
 WEAK_PICK_CHANCE = 1 / 3
 """At the least, of a pick that was only found by looking where it should be."""
+CHANCE_CLOSENESS = 1.0
 CLOSE_FIT_ERRORS = 2
 DECISIVE_SUPPORT = 6.0
 
@@ -97,7 +98,7 @@ class Search:
         events = [self._rough(each) for each in association.readings(self.network, self.triggers, free, candidates[0])]
         best = max(events, key=self._support)
         if not best.scatter_s < CLOSE_FIT_ERRORS * np.median(best.picks["error_s"]):
-            events += map(self._rough, candidates[1:])
+            events += map(self._rough, candidates[1:] + association.halves(self.triggers, candidates[0]))
             best = max(events, key=self._support)
             starts_km = at_several_depths(self.network, best.hypocentre.position_km)
             events = [located(self.network, e.reference_us, e.picks, starts_km) if e is best else e for e in events]
@@ -117,9 +118,12 @@ class Search:
         kept = event.kept
         if len(kept) <= UNKNOWNS:
             return len(kept) - UNKNOWNS - 1.0
-        off_s = np.hypot(event.scatter_s, np.median(kept["error_s"]))
+        residual_s = event.hypocentre.residual_s[event.hypocentre.fitting] * event.scatter_s / (event.hypocentre.rms_s + 1e-12)
+        closeness = np.log1p(self.network.tolerance_s / np.hypot(residual_s, 2 * kept["error_s"]))
+        # A pick counts by its own residual, and by the fit as a whole; one that is no closer than chance counts against.
+        overall = np.log1p(self.network.tolerance_s / np.hypot(event.scatter_s, np.median(kept["error_s"])))
+        fit = (len(kept) - UNKNOWNS) * ((closeness.mean() + overall) / 2 - CHANCE_CLOSENESS)
         upright = np.nan_to_num(np.minimum(3 * kept["vertical_share"] - 1, 1), nan=0.1)
-        fit = (len(kept) - UNKNOWNS) * np.log1p(self.network.tolerance_s / off_s)
         return float(fit + np.where(kept["phase"] == P, upright, -upright).sum() / 2)
 
     def _fault(self, event: Event) -> str | None:
@@ -161,7 +165,7 @@ class Search:
             if len(set(self.triggers.sensor[claimed])) >= CLEAR_SHARE * self.live_sensors(event.reference_us):
                 unrelated[claimed] = False
         for event, claimed, _ in self.found:
-            if self._chance(event, claimed, unrelated) < association.CHANCE:
+            if self._chance(event, claimed, unrelated) < association.allowed_chance(self.network.tolerance_s):
                 events.append(event)
             else:
                 self.dismissed.append(Dismissed(int(event.pick_us.min()), len(claimed), BY_CHANCE))

@@ -17,6 +17,7 @@ NOISE_EXCEEDANCE = 3e-4
 """The share of the time for which Gaussian noise is above the default threshold."""
 
 
+RENEWED_RISE = 3.0
 LEAST_ONSET_RATIO = 2.0
 
 
@@ -126,14 +127,15 @@ def mean_ratio(power: Array, short: int, long: int) -> tuple[Array, Indices]:
 
 @compiled
 def _excursions(ratio: Array, rows: Indices, thresholds: Array) -> tuple[Indices, Array]:
-    """Each one's start and peak. It ends at half the threshold, as in the dissertation."""
+    """Each one's start and peak. It ends at half the threshold, or when the ratio rises anew, as S makes it do."""
     rises, peaks = np.empty(len(ratio) // 2 + 1, np.int64), np.empty(len(ratio) // 2 + 1)
-    count, triggered = 0, False
+    count, triggered, trough = 0, False, np.inf
     for index in range(len(ratio)):
-        on = thresholds[rows[index]]
-        if not triggered and ratio[index] > on:
-            rises[count], peaks[count], count = index, 0.0, count + 1
-        triggered = ratio[index] > (max(on / 2, min(on, 1.5)) if triggered else on)
+        on, now = thresholds[rows[index]], ratio[index]
+        if now > on and (not triggered or now > RENEWED_RISE * trough):
+            rises[count], peaks[count], count, trough = index, 0.0, count + 1, np.inf
+        triggered = now > (max(on / 2, min(on, 1.5)) if triggered else on)
         if triggered:
-            peaks[count - 1] = max(peaks[count - 1], ratio[index])
+            peaks[count - 1] = max(peaks[count - 1], now)
+            trough = min(trough, now) if now < peaks[count - 1] / 2 else trough
     return rises[:count], peaks[:count]
