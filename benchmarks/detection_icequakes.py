@@ -64,8 +64,12 @@ def main() -> int:
     print("dismissed:", dict(summary.dismissed))
     references, met = reference_events(arguments.folder), False
     for reference in references:
-        late_s, off_m = min((apart(event, reference) for event in found), key=lambda o: abs(o[0]), default=(np.inf,) * 2)
-        print(f"reference {reference['time']:%H:%M:%S.%f}, {reference['picks']} picks: nearest {late_s:+.3f} s, {off_m:.0f} m")
+        late_s, off_m = min(
+            (apart(event, reference) for event in found), key=lambda o: abs(o[0]), default=(np.inf,) * 2
+        )
+        print(
+            f"given {reference['time']:%H:%M:%S.%f}, {reference['picks']} picks: nearest {late_s:+.3f} s, {off_m:.0f} m"
+        )
         met |= reference["picks"] == max(each["picks"] for each in references) and abs(late_s) <= 0.2 and off_m <= 300
     print("target (the best-recorded event within 0.2 s and 300 m):", "met" if met else "MISSED")
     return 0 if met else 1

@@ -2,7 +2,8 @@
 
     python benchmarks/detection_location.py
 
-Both go through `lakeproc.detect`, from tables of picks. Exits 1 if a target is missed.
+Both go through `lakeproc.detect`, from tables of picks. Relocation gains the more, the more the events differ in the
+sensors that picked them; on this survey's records the picker finds half of the arrivals. Exits 1 if a target is missed.
 """
 
 import tempfile
@@ -13,17 +14,15 @@ import numpy as np
 import lakeproc
 from lakeproc.synthetic.continuous import write_catalogue
 from lakeproc.synthetic.pick_lists import write_picks, write_shots
-from lakeproc.synthetic.scoring import relative_error_km
-from lakeproc.synthetic.surveys import SHALE_MODEL, downhole_survey
+from lakeproc.synthetic.scoring import positions_km, relative_error_km
+from lakeproc.synthetic.surveys import LOGGED_VP_KM_S, SHALE_MODEL, WRONG_SPEEDS, downhole_survey
 
 PICK_ERROR_S = 5e-4
-WRONG_BY = np.array([1.04, 0.96, 1.05, 0.97, 1.03])
 
 
 def calibration(folder: Path) -> bool:
-    """As in the dissertation, the logs miss the slow shale."""
     survey = downhole_survey(20, 600)
-    catalog, start = write_catalogue(folder, survey), np.array([3.9, 4.0, 4.0, 4.2, 4.6])
+    catalog, start = write_catalogue(folder, survey), np.array(LOGGED_VP_KM_S)
     settings = {
         "inputs.picks": write_picks(folder, survey, PICK_ERROR_S),
         "velocity.vp_km_s": start.tolist(),
@@ -44,16 +43,13 @@ def calibration(folder: Path) -> bool:
 
 def relocation(folder: Path, picked_share: float) -> float:
     survey = downhole_survey(400, 3600)
-    speeds = dict(
-        zip(("velocity.vp_km_s", "velocity.vs_km_s"), (SHALE_MODEL.speeds_km_s * WRONG_BY).tolist(), strict=True)
-    )
     picks = write_picks(folder, survey, PICK_ERROR_S, picked_share)
-    lakeproc.detect(write_catalogue(folder, survey), settings={"inputs.picks": picks, **speeds}, workers=1)
+    lakeproc.detect(write_catalogue(folder, survey), settings={"inputs.picks": picks, **WRONG_SPEEDS}, workers=1)
     before, after = (
-        1000 * relative_error_km(survey, lakeproc.query(folder / "lake", f"FROM {view}"))
-        for view in ("locations", "events")
+        1000 * relative_error_km(survey.source_km, positions_km(lakeproc.query(folder / "lake", query)))
+        for query in (f"FROM {view} ORDER BY event_id::INTEGER" for view in ("locations", "events"))
     )
-    print(f"{picked_share:.0%} of arrivals picked: relative error {before:.2f} m, relocated {after:.2f} m")
+    print(f"{picked_share:.0%} picked: relative error {before:.2f} m, relocated {after:.2f} m ({after / before:.2f})")
     return after / before
 
 
@@ -61,8 +57,8 @@ def main() -> int:
     with tempfile.TemporaryDirectory() as folder:
         calibrated = calibration(Path(folder))
         ratios = {share: relocation(Path(folder), share) for share in (1.0, 0.7, 0.5)}
-    met = calibrated and ratios[0.7] <= 0.5
-    print("targets (crossed layers within 3 %; error halved with 70 % picked):", "met" if met else "MISSED")
+    met = calibrated and ratios[0.5] <= 0.5
+    print("targets (crossed layers within 3 %; error halved with half picked):", "met" if met else "MISSED")
     return 0 if met else 1
 
 

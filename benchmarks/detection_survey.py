@@ -2,8 +2,8 @@
 
     python benchmarks/detection_survey.py [--minutes 40] [--events 400] [--figure FILE.png]
 
-Detection is scored with the default settings, at two chunk lengths. The microseismic preset then takes the records
-through `detect`, `run` and `analyze diffusivity`, with a model that starts wrong and is calibrated on shots.
+Detection is scored with the default settings, at two chunk lengths and in a wrong model. The microseismic preset
+then takes the records through `detect`, `run` and `analyze diffusivity`, with a model that is calibrated on shots.
 Exits 1 if a target is missed.
 """
 
@@ -18,13 +18,12 @@ import lakeproc
 from lakeproc.report import style
 from lakeproc.synthetic.continuous import write_survey
 from lakeproc.synthetic.pick_lists import write_shots
-from lakeproc.synthetic.scoring import event_snr, match_events, positions_km
-from lakeproc.synthetic.surveys import Survey, downhole_survey
+from lakeproc.synthetic.scoring import event_snr, match_events, positions_km, relative_error_km
+from lakeproc.synthetic.surveys import LOGGED_VP_KM_S, WRONG_SPEEDS, Survey, downhole_survey
 
 DIFFUSIVITY_M2_S = 0.8
 SAME_EVENT = 0.05, 0.15
 """Seconds and kilometres. A detection that is further off counts as false, and its event as missed."""
-LOGGED_VP_KM_S = [3.9, 4.0, 4.0, 4.2, 4.6]
 
 
 def detection(catalog: Path, survey: Survey) -> bool:
@@ -42,6 +41,18 @@ def detection(catalog: Path, survey: Survey) -> bool:
     print(f"location error: median {np.median(off_m):.1f} m, 90 % within {np.percentile(off_m, 90):.1f} m")
     print("chunks of 23 s give the same events and picks:", tables[0] == tables[1])
     return found[snr > 3].mean() >= 0.95 and false <= 0.02 and tables[0] == tables[1]
+
+
+def relocation(catalog: Path, survey: Survey) -> bool:
+    lake = lakeproc.detect(catalog, name="wrong", settings=WRONG_SPEEDS).lake
+    before, after = (lakeproc.query(lake, f"FROM {view} ORDER BY event_id") for view in ("locations", "events"))
+    matches = match_events(survey, after, *SAME_EVENT)
+    before_m, after_m = (
+        1000 * relative_error_km(survey.source_km[matches.true], positions_km(rows)[matches.detected])
+        for rows in (before, after)
+    )
+    print(f"speeds 3 to 5 % wrong: relative error {before_m:.2f} m, relocated {after_m:.2f} m")
+    return after_m <= before_m / 2
 
 
 def source_parameters(folder: Path, survey: Survey, figure: Path | None) -> bool:
@@ -98,10 +109,12 @@ def main() -> int:
     survey = downhole_survey(arguments.events, 60 * arguments.minutes, DIFFUSIVITY_M2_S, arguments.seed)
     with tempfile.TemporaryDirectory() as folder:
         detected = detection(write_survey(Path(folder), survey), survey)
+        halved = relocation(Path(folder) / "catalog.toml", survey)
         agreed = source_parameters(Path(folder), survey, arguments.figure)
     print("targets (95 % found, 2 % false, any chunk length):", "met" if detected else "MISSED")
+    print("target (relocation halves the relative error):", "met" if halved else "MISSED")
     print("targets (magnitudes within 0.1, radii and diffusivity within 20 %):", "met" if agreed else "MISSED")
-    return 0 if detected and agreed else 1
+    return 0 if detected and halved and agreed else 1
 
 
 if __name__ == "__main__":

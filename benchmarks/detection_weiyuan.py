@@ -20,7 +20,10 @@ SETTINGS = {
     "detection": {"band_hz": [2, 30], "sta_s": 0.2, "lta_s": 3.0},
     "velocity": {"vp_km_s": 5.2, "vs_km_s": 3.0},
 }
-P_PICKS = "SELECT station, epoch(time) AS time_s, snr FROM onsets WHERE phase = 'P' AND NOT outlier"
+P_PICKS = """
+SELECT station, epoch(onsets.time) AS time_s, epoch(events.time) AS origin_s, snr
+FROM onsets JOIN events USING (event_id) WHERE phase = 'P' AND NOT outlier
+"""
 
 
 def read_headers(folder: Path) -> tuple[str, dict[str, list[tuple[float, float, float]]], list[float]]:
@@ -57,18 +60,27 @@ def main() -> int:
         picks = lakeproc.query(summary.lake, P_PICKS).to_pylist()
         found_s = lakeproc.query(summary.lake, "SELECT epoch(time) AS s FROM events")["s"].to_numpy()
     near = np.abs(found_s[:, None] - np.array(origins_s)) <= 1
-    print(f"{near.any(axis=0).sum()} of {len(origins_s)} events found within 1 s, and {(~near.any(axis=1)).sum()} others")
+    print(
+        f"{near.any(axis=0).sum()} of {len(origins_s)} events found within 1 s, and {(~near.any(axis=1)).sum()} others"
+    )
     late_s, snr = np.array([(offset_s(pick, records), pick["snr"]) for pick in picks]).T
+    catalogued = np.isin([pick["origin_s"] for pick in picks], found_s[near.any(axis=1)])
     shares = {}
-    for least in (0, 5):
-        compared = late_s[np.isfinite(late_s) & (snr > least)]
-        shares[least] = np.mean(np.abs(compared) <= 0.05 + 1e-6)
+    for name, chosen in (
+        ("all", True),
+        ("SNR > 5", snr > 5),
+        ("SNR > 5, found events", (snr > 5) & catalogued),
+        ("SNR > 30", snr > 30),
+    ):
+        compared = late_s[np.isfinite(late_s) & chosen]
+        shares[name] = np.mean(np.abs(compared) <= 0.05 + 1e-6)
+        about_median = np.mean(np.abs(compared - np.median(compared)) <= 0.05 + 1e-6)
         print(
-            f"SNR above {least}: {len(compared)} P picks, {shares[least]:.1%} within 0.05 s, "
-            f"{np.mean(np.abs(compared) > 1):.1%} over 1 s away, median {np.median(compared):+.3f} s"
+            f"{name}: {len(compared)} P picks, {shares[name]:.1%} within 0.05 s; "
+            f"median {np.median(compared):+.3f} s, and {about_median:.1%} within 0.05 s of that"
         )
-    print("target (80 % of those above 5):", "met" if shares[5] >= 0.8 else "MISSED")
-    return 0 if shares[5] >= 0.8 else 1
+    print("target (80 % of those above 5):", "met" if shares["SNR > 5"] >= 0.8 else "MISSED")
+    return 0 if shares["SNR > 5"] >= 0.8 else 1
 
 
 if __name__ == "__main__":

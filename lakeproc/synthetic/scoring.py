@@ -30,10 +30,9 @@ def positions_km(events: pa.Table) -> Array:
     return np.column_stack([*place, numbers(events, "depth_km")])
 
 
-def relative_error_km(survey: Survey, events: pa.Table) -> float:
-    """Median error of the vectors from each event to its ten true neighbours. Ids are rows of the survey."""
-    true_km = survey.source_km[numbers(events, "event_id").astype(int)]
-    error_km, near = positions_km(events) - true_km, cKDTree(true_km).query(true_km, 11)[1][:, 1:]
+def relative_error_km(true_km: Array, found_km: Array) -> float:
+    """Median error of the vectors from each event to its ten true neighbours."""
+    error_km, near = found_km - true_km, cKDTree(true_km).query(true_km, 11)[1][:, 1:]
     return float(np.median(np.linalg.norm(error_km[:, None] - error_km[near], axis=2)))
 
 

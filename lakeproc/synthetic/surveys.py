@@ -1,6 +1,6 @@
 """Networks that record without a break, and the sources that they are to find."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,13 @@ from lakeproc.methods.source import log_moment
 START_S = 1_709_251_200  # 2024-03-01
 ORIGIN = (31.5, -102.0)
 SHALE_MODEL = LayeredModel((0.0, 1.95, 2.2, 2.32, 2.6), (3.7, 4.2, 2.9, 4.5, 5.0), (2.18, 2.47, 1.71, 2.65, 2.94))
+LOGGED_VP_KM_S = (3.9, 4.0, 4.0, 4.2, 4.6)
+"""As in the dissertation, the logs miss the slow shale."""
+WRONG_SPEEDS = {
+    f"velocity.{name}": (np.array(getattr(SHALE_MODEL, name)) * [1.04, 0.96, 1.05, 0.97, 1.03]).tolist()
+    for name in ("vp_km_s", "vs_km_s")
+}
+"""The settings of a model that is slightly wrong."""
 INJECTION_KM = (0.0, 0.0, 2.42)
 
 
@@ -52,9 +59,6 @@ class Survey:
     def corner_hz(self) -> Array:
         """Of both phases, with the dissertation's k of 0.32."""
         return 0.32 * 1000 * self.source_vs_km_s / self.radius_m
-
-    def at(self, time_s: Array) -> "Survey":
-        return replace(self, time_s=np.asarray(time_s, float))
 
 
 def wells_km() -> Array:

@@ -39,7 +39,9 @@ class Network:
         """Two corners. Sources may lie above buried sensors, but by default not above both them and sea level."""
         low, high, aperture = self.sensor_km.min(axis=0), self.sensor_km.max(axis=0), self.aperture_km
         margin = aperture / 2 if self.margin_km is None else self.margin_km
-        usual = min(low[2], max(low[2] - aperture / 2, 0)), high[2] + min(aperture, DEEPEST_KM)
+        # A flat network is often narrower than its events are deep; wells reach down to theirs.
+        below = aperture if high[2] - low[2] > aperture / 4 else 2 * aperture
+        usual = min(low[2], max(low[2] - aperture / 2, 0)), high[2] + min(below, DEEPEST_KM)
         top, bottom = self.depth_range_km or usual
         return np.array([[*(low[:2] - margin), top], [*(high[:2] + margin), bottom]])
 

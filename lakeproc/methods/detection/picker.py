@@ -81,7 +81,7 @@ class Picker:
         rate_hz, period_s = own[0].rate_hz, self.detector.band.period_s
         # A lag of half a period would match a peak with a trough.
         reach, length = max(round(period_s * rate_hz / 5), 2), round(2 * period_s * rate_hz)
-        firsts = [each.index(time_s) - 2 * reach for each, time_s in zip(own, picks["time_s"], strict=True)]
+        firsts = [each.sample_at(time_s) - 2 * reach for each, time_s in zip(own, picks["time_s"], strict=True)]
         windows = [_cut(each.in_band, first, length + 2 * reach) for each, first in zip(own, firsts, strict=True)]
         pairs, coefficient, lag = correlate_neighbours(windows, self.network.sensor_km[picks["sensor"]], reach)
         start_s = np.array([each.start_s for each in own]) + np.array(firsts) / rate_hz

@@ -36,15 +36,15 @@ class Excerpt(NamedTuple):
     least_ratio: float
     delay_s: float
 
-    def index(self, time_s: float) -> int:
+    def sample_at(self, time_s: float) -> int:
         return round((time_s - self.start_s) * self.rate_hz)
 
     def onset(self, expected_s: float, within_s: float, after_s: float, before_s: float) -> Onset | None:
         """The arrival near `expected_s`, if one stands out. Only samples between the last two times are looked at."""
         rate_hz = self.rate_hz
-        centre, reach = self.index(expected_s + self.delay_s), round(within_s * rate_hz)
+        centre, reach = self.sample_at(expected_s + self.delay_s), round(within_s * rate_hz)
         among = centre - reach, centre + reach
-        seen = max(self.index(after_s), 0), min(self.index(before_s), self.in_band.shape[1])
+        seen = max(self.sample_at(after_s), 0), min(self.sample_at(before_s), self.in_band.shape[1])
         at, error, ratio, *size = measure_onset(
             self.in_band, self.broadband, among, seen, self.window, self.delay_s * rate_hz, self.least_ratio
         )

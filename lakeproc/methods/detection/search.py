@@ -118,9 +118,11 @@ class Search:
         kept = event.kept
         if len(kept) <= UNKNOWNS:
             return len(kept) - UNKNOWNS - 1.0
-        residual_s = event.hypocentre.residual_s[event.hypocentre.fitting] * event.scatter_s / (event.hypocentre.rms_s + 1e-12)
+        residual_s = (
+            event.hypocentre.residual_s[event.hypocentre.fitting] * event.scatter_s / (event.hypocentre.rms_s + 1e-12)
+        )
         closeness = np.log1p(self.network.tolerance_s / np.hypot(residual_s, 2 * kept["error_s"]))
-        # A pick counts by its own residual, and by the fit as a whole; one that is no closer than chance counts against.
+        # A pick counts by its own residual and by the whole fit; one no closer than chance counts against.
         overall = np.log1p(self.network.tolerance_s / np.hypot(event.scatter_s, np.median(kept["error_s"])))
         fit = (len(kept) - UNKNOWNS) * ((closeness.mean() + overall) / 2 - CHANCE_CLOSENESS)
         upright = np.nan_to_num(np.minimum(3 * kept["vertical_share"] - 1, 1), nan=0.1)

@@ -52,16 +52,15 @@ class StaLta:
     def triggers(self, recording: Recording) -> SensorTriggers:
         """One for each excursion above the threshold, timed at the onset that caused it."""
         rate_hz, (crossings, peaks) = recording.rate_hz, self._crossings(recording)
-        lengths = (
-            *(max(round(each_s * rate_hz), 2) for each_s in (self.sta_s, self.lta_s)),
-            self.onset_samples(rate_hz),
-        )
+        short, long = (max(round(length_s * rate_hz), 2) for length_s in (self.sta_s, self.lta_s))
+        lengths = short, long, self.onset_samples(rate_hz)
         sos, delay = self.band.sections(rate_hz), self.band.delay_s(rate_hz) * rate_hz
         freedom, late, error, vertical_share = _examined(sos, recording.samples, crossings, lengths, delay).T
         strength = peaks / [self.threshold or self._threshold(each) for each in freedom.tolist()]
         time_us = recording.start_us + np.round(1e6 * crossings / rate_hz).astype(int)
         time_us += np.round(1e6 * late / rate_hz).astype(int)
-        return SensorTriggers(*(each[strength >= 1] for each in (time_us, error / rate_hz, strength, vertical_share)))
+        kept = strength >= 1
+        return SensorTriggers(time_us[kept], error[kept] / rate_hz, strength[kept], vertical_share[kept])
 
     def _crossings(self, recording: Recording) -> tuple[Indices, Array]:
         rate_hz = recording.rate_hz

@@ -1,13 +1,11 @@
 """The `detect` stage: made afresh, or extended over what is new."""
 
-from dataclasses import replace
-
 import pyarrow as pa
 
 from lakeproc.errors import InputError
 from lakeproc.lake.parquet import read_table, write_table
 from lakeproc.lake.rewrite import compacted
-from lakeproc.lake.snapshot import DataFile, Stage, files_of
+from lakeproc.lake.snapshot import Stage, files_of, now_ms
 from lakeproc.methods.detection.network import Network
 from lakeproc.pipeline.detection.findings import Setup
 from lakeproc.pipeline.detection.from_picks import GivenPicks, open_picks
@@ -88,12 +86,10 @@ def _extended(job: Job, source: Source, setup: Setup, base: Stage, stations: pa.
     made_by = "automatic" if isinstance(source, Waveforms) else "catalogue"
     found += relocate_events(job, setup, found, key, made_by) + write_table(job.lake, STATIONS, stations)
     kept = [file for file in base.files if file.table not in (STATIONS.name, SEARCHED_FILES.name)]
-    return replace(base, key="", files=tuple(_compacted(job, kept + found)))
-
-
-def _compacted(job: Job, files: list[DataFile]) -> list[DataFile]:
-    """Each batch and each night writes small files, which would slow every query."""
-    return compacted(job.lake, files, 0, job.settings.update.compact_files)
+    # The small files of many nights would slow every query. Those of the first search are left as they are.
+    facts = {"first_ms": now_ms() + 1, **base.facts}
+    files = compacted(job.lake, kept + found, facts["first_ms"], job.settings.update.compact_files)
+    return Stage("", tuple(files), facts)
 
 
 def _unreadable_notes(job: Job, stage: Stage) -> list[str]:

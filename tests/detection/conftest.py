@@ -1,0 +1,29 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from lakeproc.pipeline.cluster import Cluster
+from lakeproc.synthetic.continuous import write_survey
+from lakeproc.synthetic.surveys import surface_survey
+
+
+@pytest.fixture(scope="session")
+def scheduler():
+    """One cluster for all of these tests, as starting a worker takes longer than most of them."""
+    with Cluster(workers=1) as cluster:
+        yield cluster.connect().scheduler.address
+
+
+@pytest.fixture(scope="session")
+def network_survey():
+    """Loud events, every 40 s or so; those at 296 s and 599 s straddle the ends of files."""
+    survey = surface_survey(8, 21, 900)
+    times_s = np.r_[np.linspace(20, 255, 7), 296.0, np.linspace(335, 560, 6), 599.0, np.linspace(640, 870, 6)]
+    return replace(survey, time_s=times_s, noise_m_s=3e-8)
+
+
+@pytest.fixture(scope="session")
+def network(tmp_path_factory, network_survey):
+    """The catalogue file of that survey. Tests name a lake of their own."""
+    return write_survey(tmp_path_factory.mktemp("network"), network_survey, 300)
