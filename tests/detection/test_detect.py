@@ -106,7 +106,8 @@ def test_update_searches_only_new_files_and_keeps_earlier_rows(network_survey, t
     assert (update().snapshot, steps) == (first.snapshot, [])
     write_records(tmp_path / "waveforms", network_survey, 300, 600)
     second = update()
-    assert ("scan", 4, 4) in steps
+    # The three chunks of new data, and one each side at most, of the archive's nine.
+    assert 3 <= max(total for step, _, total in steps if step == "scan") <= 5
     assert second.new == 21 - first.new >= 6
     for name, rows in zip(("events", "picks"), before, strict=True):
         after = view(second, name).to_pylist()

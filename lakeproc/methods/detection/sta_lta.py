@@ -56,7 +56,7 @@ class StaLta:
         lengths = short, long, self.onset_samples(rate_hz)
         sos, delay = self.band.sections(rate_hz), self.band.delay_s(rate_hz) * rate_hz
         freedom, late, error, vertical_share = _examined(sos, recording.samples, crossings, lengths, delay).T
-        strength = peaks / [self.threshold or self._threshold(each) for each in freedom.tolist()]
+        strength = peaks / np.array([self.threshold or self._threshold(each) for each in freedom.tolist()])
         time_us = recording.start_us + np.round(1e6 * crossings / rate_hz).astype(int)
         time_us += np.round(1e6 * late / rate_hz).astype(int)
         kept = strength >= 1
