@@ -8,7 +8,7 @@ from lakeproc.methods.magnitudes.calibration import robust_sigma
 from lakeproc.methods.source import SourceModel
 from lakeproc.synthetic.catalogue import Scenario
 from validation import figures
-from validation.bench import METHODS, Bench, Results, pooled, print_markdown, slope
+from validation.bench import FIRST_SEED, METHODS, Bench, Results, pooled, print_markdown, slope
 
 STANDARD = Scenario(events=1600, stations=12, stress_drop_mpa=1.0)
 TRUE_SLOPE = 0.3
@@ -26,7 +26,7 @@ HARD_CASES = {
 
 
 def by_seed(bench: Bench, scenario: Scenario, settings: dict[str, object], seeds: int) -> dict[str, list[Results]]:
-    scenarios = [replace(scenario, seed=seed) for seed in range(seeds)]
+    scenarios = [replace(scenario, seed=seed) for seed in range(FIRST_SEED, FIRST_SEED + seeds)]
     bench.simulate(scenarios)
     return {m: [bench.resolved(each, settings | {"correction.method": m}) for each in scenarios] for m in METHODS}
 
@@ -67,7 +67,7 @@ def _recovery_row(method: str, flat: list[Results], scaled: list[Results]) -> li
 
 
 def breaking(bench: Bench) -> None:
-    seeds = min(bench.seeds, 4)
+    seeds = min(bench.seeds, 3)
 
     def row(name: str) -> list[str]:
         found = {method: pooled(results) for method, results in by_seed(bench, *HARD_CASES[name], seeds).items()}

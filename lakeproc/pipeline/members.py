@@ -102,7 +102,7 @@ def fit_subset(members: Members, subset_id: str, log_ecs: Array, covariance: Arr
         "highest_hz": np.where(fits.highest_hz == sample.frequency_hz[-1], settings.fit_band_hz[1], fits.highest_hz),
         "corner_error": np.hypot(fits.own_corner_error, fits.correction_corner_error),
         "event_error": own_error(fits, gain, members.level_variance[rows] * ~published),
-        "correction_error": np.hypot(gain * fits.correction_corner_error, settings.correction.method_error),
+        "correction_error": np.hypot(gain * fits.correction_corner_error, settings.correction.own_error),
     }
     log_stress_drop = 3 * (fits.log_corner - log_corner_at_1_mpa(log_moment_nm, sample.shear_velocity_m_s, model.k))
     fitted = np.isfinite(fits.log_corner)

@@ -214,14 +214,18 @@ class CorrectionSettings(Section):
     """Of the bootstrap that gives the correction's error."""
     max_level_error: Positive = 0.2
     """A subset whose median log stress drop has a larger standard error is not `level_constrained`."""
-    method_error: NonNegative = 0.03
-    """Added in quadrature to that error: the bias that tapers and screening leave in simulations."""
+    method_error: NonNegative | None = None
+    """Added in quadrature to that error. Left out: about the bias that the method shows in simulations."""
     resolved_fraction: Positive = 0.8
     """A corner above this share of the band's top, or below its bottom, is not `resolved`."""
     cap_at_nyquist: bool = False
     """Set corners above the Nyquist frequency of an event's records to it."""
     t_star_band_hz: Band | None = None
     """Where the correction's slope gives t*. Left out: the fitted band."""
+
+    @property
+    def own_error(self) -> float:
+        return METHODS[self.method].error if self.method_error is None else self.method_error
 
     @field_validator("method")
     @classmethod

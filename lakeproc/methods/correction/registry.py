@@ -1,22 +1,29 @@
 """The correction methods by name. A new method is one module with a `Method` in it, and one line here."""
 
 from importlib import import_module
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 if TYPE_CHECKING:
     from lakeproc.methods.correction.problem import Method
 
-# Named, not imported, so that checking a setting does not load NumPy.
+
+class Entry(NamedTuple):
+    function: str
+    """Named, not imported, so that checking a setting does not load NumPy."""
+    error: float
+    """In log stress drop: about the bias that the method shows on simulated waveforms, which no bootstrap sees."""
+
+
 METHODS = {
-    "desc": "desc:desc",
-    "joint": "joint:joint",
-    "snss": "snss:snss",
-    "hybrid-snss": "snss:hybrid_snss",
-    "self-similar": "scaling:self_similar",
-    "scaling": "scaling:scaling",
+    "desc": Entry("desc:desc", 0.06),
+    "joint": Entry("joint:joint", 0.03),
+    "snss": Entry("snss:snss", 0.15),
+    "hybrid-snss": Entry("snss:hybrid_snss", 0.07),
+    "self-similar": Entry("scaling:self_similar", 0.08),
+    "scaling": Entry("scaling:scaling", 0.08),
 }
 
 
 def method_named(name: str) -> "Method":
-    module, function = METHODS[name].split(":")
+    module, function = METHODS[name].function.split(":")
     return getattr(import_module(f"{__package__}.{module}"), function)
