@@ -12,15 +12,14 @@ from lakeproc.storage import StoredFile
 # A multiple of every usual record length, so that each block starts with a record.
 BLOCK_BYTES = 2**16
 BYTES_AT_ONCE = 2**23
-LONG_FILE_BYTES = 16 * BLOCK_BYTES
 
 
 def content_between(file: StoredFile, start_s: float, end_s: float) -> bytes | None:
     """Whole records that cover the stretch, in any order of channels and times.
 
-    None for a file that has to be read whole: a short one, another format, or records that straddle the blocks.
+    None for a file that has to be read whole: one of another format, or with records that straddle the blocks.
     """
-    if file.size < LONG_FILE_BYTES or (pieces := _pieces(file)) is None:
+    if (pieces := _pieces(file)) is None:
         return None
     blocks = np.unique(pieces[(pieces[:, 1] <= end_s) & (pieces[:, 2] >= start_s), 0]).astype(int)
     runs = np.split(blocks, np.flatnonzero(np.diff(blocks) > 1) + 1) if len(blocks) else []

@@ -7,6 +7,7 @@ from scipy.spatial.distance import pdist
 
 import lakeproc
 from lakeproc.synthetic.continuous import arrival_s, write_catalogue, write_records, write_survey
+from lakeproc.synthetic.files import iso_time
 from lakeproc.synthetic.pick_lists import write_picks, write_shots
 from lakeproc.synthetic.scoring import event_snr, match_events
 from lakeproc.synthetic.surveys import SHALE_MODEL, START_S, downhole_survey, surface_survey
@@ -143,6 +144,18 @@ def test_a_pickers_loose_picks_are_associated_among_false_ones(network_survey, t
     (tmp_path / "phasenet.csv").write_text("\n".join(["station_id,phase_time,phase_score,phase_type", *lines]))
     summary = detect(write_catalogue(tmp_path, network_survey), {"inputs.picks": "phasenet.csv"})
     assert_all_found(network_survey, summary, 0.3, 1.5)
+
+
+def test_a_catalogues_events_are_located_afresh_under_their_own_ids(network_survey, tmp_path, detect):
+    rows = [
+        f"{event},{iso_time(START_S + time_s - 1)},31,-101,30\n" for event, time_s in enumerate(network_survey.time_s)
+    ]
+    (tmp_path / "events.csv").write_text("event_id,time,latitude,longitude,depth_km\n" + "".join(rows))
+    settings = {"inputs.events": "events.csv", "inputs.picks": write_picks(tmp_path, network_survey, 0.01)}
+    summary = detect(write_catalogue(tmp_path, network_survey), settings)
+    events = view(summary, "events")
+    matches = match_events(network_survey, events, 0.15, 0.7)
+    assert events["event_id"].take(matches.detected).to_pylist() == [str(event) for event in range(21)]
 
 
 def test_logs_start_the_model_and_shots_find_the_slow_shale(tmp_path, detect):

@@ -23,6 +23,7 @@ WEAK_PICK_CHANCE = 1 / 3
 """At the least, of a pick that was only found by looking where it should be."""
 CHANCE_CLOSENESS = 1.0
 CLOSE_FIT_ERRORS = 2
+CLOSER_FIT = 0.7
 DECISIVE_SUPPORT = 6.0
 
 FEW_PICKS = "too few picks fit"
@@ -51,6 +52,10 @@ class _Found(NamedTuple):
     claimed: Indices
     """The triggers that it explains."""
     arrival_us: Array
+
+
+def _fits_closely(event: Event) -> bool:
+    return bool(event.scatter_s < CLOSE_FIT_ERRORS * np.median(event.picks["error_s"]))
 
 
 @dataclass
@@ -85,6 +90,8 @@ class Search:
             return
         events = [event for rough in self._likeliest(usable, free) if (event := self.refine(rough))]
         best = max(events, key=self._support, default=None)
+        if best and not _fits_closely(best) and self.triggers.phase[0] == EITHER:
+            best = self._reread(best)
         rows, reason = usable[0].rows, self._fault(best) if best else FEW_PICKS
         if reason:
             self.dismissed.append(Dismissed(int(self.triggers.time_us[rows[0]]), len(rows), reason))
@@ -97,13 +104,25 @@ class Search:
         """The readings between which the triggers alone cannot decide."""
         events = [self._rough(each) for each in association.readings(self.network, self.triggers, free, candidates[0])]
         best = max(events, key=self._support)
-        if not best.scatter_s < CLOSE_FIT_ERRORS * np.median(best.picks["error_s"]):
+        if not _fits_closely(best):
             events += map(self._rough, candidates[1:] + association.halves(self.triggers, candidates[0]))
             best = max(events, key=self._support)
             starts_km = at_several_depths(self.network, best.hypocentre.position_km)
             events = [located(self.network, e.reference_us, e.picks, starts_km) if e is best else e for e in events]
         events.sort(key=self._support, reverse=True)
         return [event for event in events[:3] if self._support(event) >= self._support(events[0]) - DECISIVE_SUPPORT]
+
+    def _reread(self, event: Event) -> Event:
+        """A faint event has many more picks than triggers, and those may show that they are all of one phase."""
+        loud_first = event.picks[np.argsort(-event.picks["amplitude"], kind="stable")]
+        picks, rereadings = loud_first[np.unique(loud_first["sensor"], return_index=True)[1]], []
+        for phase in (P, S):
+            picks["phase"] = phase
+            starts_km = at_several_depths(self.network, best_node_km(self.network, picks))
+            rereadings.append(located(self.network, event.reference_us, picks.copy(), starts_km))
+        closest = max(rereadings, key=self._support)
+        repicked = self.refine(closest) if closest.scatter_s < CLOSER_FIT * event.scatter_s else None
+        return max(event, repicked or event, key=self._support)
 
     def _rough(self, candidate: Candidate) -> Event:
         reference_us, picks = self.triggers.as_picks(candidate.rows, candidate.phase)
