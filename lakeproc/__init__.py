@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from lakeproc.api.arrays import SpectralFits, correct_spectra
     from lakeproc.api.catalogues import check, init
     from lakeproc.api.demo import DemoSummary, demo
+    from lakeproc.api.detection import DetectSummary, detect
     from lakeproc.api.exports import export
     from lakeproc.api.jobs import run, update
     from lakeproc.api.lakes import Lake, open_lake, query, runs, vacuum
@@ -24,23 +25,22 @@ if TYPE_CHECKING:
 
 # Loaded on first use, so that `import lakeproc` and `lakeproc --help` start at once.
 _HOMES = {
+    "Analysis": "api.analyses",
     "CheckSummary": "pipeline.check",
     "DemoSummary": "api.demo",
+    "DetectSummary": "api.detection",
     "Lake": "api.lakes",
     "RunSummary": "pipeline.summary",
+    "SpectralFits": "api.arrays",
     "UpdateSummary": "pipeline.summary",
     "VacuumSummary": "lake.vacuum",
-    "Analysis": "api.analyses",
-    "DetectSummary": "api.detection",
-    "SpectralFits": "api.arrays",
     "analyze": "api.analyses",
+    "check": "api.catalogues",
     "correct_spectra": "api.arrays",
+    "demo": "api.demo",
     "detect": "api.detection",
     "export": "api.exports",
     "figure": "api.reports",
-    "write_report": "api.reports",
-    "check": "api.catalogues",
-    "demo": "api.demo",
     "init": "api.catalogues",
     "open_lake": "api.lakes",
     "query": "api.lakes",
@@ -48,6 +48,7 @@ _HOMES = {
     "runs": "api.lakes",
     "update": "api.jobs",
     "vacuum": "api.lakes",
+    "write_report": "api.reports",
 }
 
 __all__ = [
@@ -55,6 +56,7 @@ __all__ = [
     "CheckSummary",
     "ConflictError",
     "DemoSummary",
+    "DetectSummary",
     "InputError",
     "Lake",
     "LakeprocError",
@@ -68,6 +70,7 @@ __all__ = [
     "check",
     "correct_spectra",
     "demo",
+    "detect",
     "export",
     "figure",
     "init",

@@ -17,7 +17,7 @@ from lakeproc.synthetic.catalogue import Scenario
 from lakeproc.synthetic.files import write_study
 
 METHODS = list(REGISTERED)
-FIRST_SEED = 100  # the methods' own errors were set on seeds 0 to 9
+FIRST_SEED = 200  # lower seeds served to choose the defaults
 Results = dict[str, np.ndarray]
 BESIDE_TRUTH = """
 SELECT

@@ -53,4 +53,5 @@ def correction_options(settings: Settings) -> Options:
         correction.hybrid_mw,
         correction.resamples,
         settings.seed,
+        correction.min_lowest_bin_share,
     )

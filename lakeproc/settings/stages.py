@@ -204,6 +204,8 @@ class CorrectionSettings(Section):
     """A bin with fewer events is left out."""
     min_bins: Annotated[int, Field(ge=2)] = 3
     """Full bins that a subset needs."""
+    min_lowest_bin_share: Fraction = 0.33
+    """A lowest bin with under this share of the next one's events is the catalogue's edge, and is left out."""
     mw_range: Interval | None = None
     """Only these magnitudes shape the correction; all are fitted. Bins start at its lower end."""
     stress_drop_range_mpa: Band = (0.01, 100.0)

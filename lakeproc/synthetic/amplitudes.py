@@ -43,13 +43,13 @@ def write_amplitude_study(folder: Path, scenario: Scenario, scale: Scale, contin
         s_travel_s = distance_km / scenario.shear_velocity_km_s
         counts = _counts(scenario, 1e-9 * 10**log_nm, s_travel_s, np.random.default_rng([scenario.seed, 3, event]))
         recording = Recording(sources.time_s[event] - BEFORE_ORIGIN_S, counts, {})
-        files._write_miniseed(folder / "waveforms", None if continuous else event_id, scenario, sites, recording)
+        files.write_miniseed(folder / "waveforms", None if continuous else event_id, scenario, sites, recording)
         picks += [
             (event_id, files.NETWORK, code, "P", files.iso_time(sources.time_s[event] + travel_s / scenario.vp_vs))
             for code, travel_s in zip(sites.code, s_travel_s, strict=True)
         ]
     files.write_tables(folder, scenario, sources, sites)
-    files._write_csv(folder / "picks.csv", ("event_id", "network", "station", "phase", "time"), picks)
+    files.write_rows(folder / "picks.csv", ("event_id", "network", "station", "phase", "time"), picks)
     write_inventory(folder / "stations.xml", scenario, sites, [_geophone(index) for index in range(len(sites.code))])
     inputs = {"events": "events.csv", "stations": "stations.xml", "picks": "picks.csv"}
     inputs["waveforms"] = files.PATTERNS["sds" if continuous else "mseed"]
@@ -64,7 +64,9 @@ def write_inventory(path: Path, scenario: Scenario, sites: Sites, responses: lis
     from obspy.core.inventory import Channel, Inventory, Network, Station
 
     stations = []
-    for code, *place, response in zip(sites.code, *files._degrees(scenario, sites.position_km), responses, strict=True):
+    for code, *place, response in zip(
+        sites.code, *files.rounded_degrees(scenario, sites.position_km), responses, strict=True
+    ):
         channels = [Channel(f"HH{component}", "", *place, 0, 0, response=response) for component in scenario.components]
         stations.append(Station(code, *place, 0, channels))
     Inventory([Network(files.NETWORK, stations)], "lakeproc").write(str(path), "STATIONXML")

@@ -31,7 +31,7 @@ def write_study(
         if layout == "sac":
             _write_sac(folder / "waveforms" / event_id, scenario, sources, sites, event, recording)
         else:
-            _write_miniseed(folder / "waveforms", event_id if layout == "mseed" else None, scenario, sites, recording)
+            write_miniseed(folder / "waveforms", event_id if layout == "mseed" else None, scenario, sites, recording)
             picks += [
                 (event_id, NETWORK, code, phase, iso_time(sources.time_s[event] + travel_s))
                 for phase, times in recording.pick_s.items()
@@ -42,7 +42,7 @@ def write_study(
     write_tables(folder, scenario, sources, sites)
     lines = ['lake = "lake"', "", "[inputs]", 'events = "events.csv"', 'stations = "stations.csv"']
     if picks:
-        _write_csv(folder / "picks.csv", ("event_id", "network", "station", "phase", "time"), picks)
+        write_rows(folder / "picks.csv", ("event_id", "network", "station", "phase", "time"), picks)
         lines.append('picks = "picks.csv"')
     lines += [
         f'waveforms = "{PATTERNS[layout]}"',
@@ -55,30 +55,30 @@ def write_study(
 
 
 def write_tables(folder: Path, scenario: Scenario, sources: Sources, sites: Sites) -> None:
-    place = (*_degrees(scenario, sources.position_km), sources.position_km[:, 2].round(4))
+    place = (*rounded_degrees(scenario, sources.position_km), sources.position_km[:, 2].round(4))
     events = zip(sources.event_id, map(iso_time, sources.time_s), *place, sources.magnitude, strict=True)
-    _write_csv(folder / "events.csv", ("event_id", "time", "latitude", "longitude", "depth_km", "magnitude"), events)
+    write_rows(folder / "events.csv", ("event_id", "time", "latitude", "longitude", "depth_km", "magnitude"), events)
     stations = zip(
         [NETWORK] * len(sites.code),
         sites.code,
-        *_degrees(scenario, sites.position_km),
+        *rounded_degrees(scenario, sites.position_km),
         0.0 - 1000 * sites.position_km[:, 2],
         strict=True,
     )
-    _write_csv(folder / "stations.csv", ("network", "station", "latitude", "longitude", "elevation_m"), stations)
+    write_rows(folder / "stations.csv", ("network", "station", "latitude", "longitude", "elevation_m"), stations)
     truth = ("event_id", "cluster", "mw", "corner_hz", "stress_drop_mpa", "t_star_s")
-    _write_csv(folder / "truth.csv", truth, zip(*(getattr(sources, name) for name in truth), strict=True))
+    write_rows(folder / "truth.csv", truth, zip(*(getattr(sources, name) for name in truth), strict=True))
 
 
 def iso_time(time_s: float) -> str:
     return f"{datetime.fromtimestamp(time_s, UTC):%Y-%m-%dT%H:%M:%S.%f}Z"
 
 
-def _degrees(scenario: Scenario, position_km: np.ndarray) -> list[np.ndarray]:
+def rounded_degrees(scenario: Scenario, position_km: np.ndarray) -> list[np.ndarray]:
     return [angle.round(6) for angle in latitude_longitude(position_km[..., 0], position_km[..., 1], scenario.origin)]
 
 
-def _write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+def write_rows(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(header)
@@ -91,7 +91,7 @@ def _channels(scenario: Scenario, sites: Sites, recording: Recording) -> Iterabl
             yield station, f"HH{component}", counts
 
 
-def _write_miniseed(folder: Path, event_id: str | None, scenario: Scenario, sites: Sites, recording: Recording) -> None:
+def write_miniseed(folder: Path, event_id: str | None, scenario: Scenario, sites: Sites, recording: Recording) -> None:
     """To the event's own file or, without an id, appended to the day files of an SDS archive."""
     from pymseed import DataEncoding, MS3Record
 
@@ -117,8 +117,8 @@ def _write_sac(
 
     folder.mkdir(exist_ok=True)
     origin = datetime.fromtimestamp(sources.time_s[event], UTC)
-    latitude, longitude = _degrees(scenario, sources.position_km[event])
-    station_latitude, station_longitude = _degrees(scenario, sites.position_km)
+    latitude, longitude = rounded_degrees(scenario, sources.position_km[event])
+    station_latitude, station_longitude = rounded_degrees(scenario, sites.position_km)
     begin_s, delta_s = round(recording.start_s - sources.time_s[event], 5), 1 / scenario.sample_rate_hz
     shared = {
         "nzyear": origin.year,

@@ -7,7 +7,7 @@ from scipy.optimize import differential_evolution
 from lakeproc.methods.correction import joint
 from lakeproc.methods.correction.desc import desc
 from lakeproc.methods.correction.joint_likelihood import derivatives, posterior
-from lakeproc.methods.correction.problem import Options, Sample, Unsolvable, solve
+from lakeproc.methods.correction.problem import Options, Sample, Unsolvable, magnitude_bins, solve
 from lakeproc.methods.correction.registry import METHODS, method_named
 from lakeproc.methods.fitting import corner_variance, fit_corners
 from lakeproc.methods.source import SourceModel
@@ -123,6 +123,12 @@ def test_joint_gradient_and_curvature_equal_finite_differences():
 def test_too_few_bins_give_a_reason_not_a_number(name):
     with pytest.raises(Unsolvable, match="2 magnitude bins"):
         method_named(name)(events(mw_range=(2.0, 2.39))[0], Options())
+
+
+def test_the_thin_edge_of_a_catalogue_makes_no_bin():
+    sample, _ = events(count=900, mw_range=(1.15, 2.0))
+    assert magnitude_bins(sample, Options()).centre_mw == pytest.approx([1.3, 1.5, 1.7, 1.9])
+    assert magnitude_bins(sample, Options(min_lowest_bin_share=0)).centre_mw[0] == pytest.approx(1.1)
 
 
 def test_events_of_low_sampling_rate_do_not_shape_the_correction():

@@ -70,6 +70,7 @@ class Options:
     hybrid_mw: float = 1.5
     resamples: int = 32
     seed: int = 0
+    min_lowest_bin_share: float = 0.33
 
     @property
     def log_bounds(self) -> tuple[float, float]:
@@ -118,6 +119,10 @@ def magnitude_bins(sample: Sample, options: Options) -> Bins:
             f"{len(inside)} event{'s fill' if len(inside) != 1 else ' fills'} {len(full)} magnitude bins of "
             f"{options.min_bin_events} events, and a correction spectrum needs {options.min_bins}"
         )
+    # Below a catalogue's cut-off lie only events whose noise lowered their level, and with it bent their shape.
+    counts = counts[counts >= options.min_bin_events]
+    while len(full) > options.min_bins and counts[0] < options.min_lowest_bin_share * counts[1]:
+        full, counts = full[1:], counts[1:]
     return Bins(origin + (full + 0.5) * options.bin_width_mw, tuple(inside[index == value] for value in full))
 
 

@@ -15,12 +15,12 @@ class Entry(NamedTuple):
 
 
 METHODS = {
-    "desc": Entry("desc:desc", 0.06),
+    "desc": Entry("desc:desc", 0.04),
     "joint": Entry("joint:joint", 0.03),
-    "snss": Entry("snss:snss", 0.15),
+    "snss": Entry("snss:snss", 0.07),
     "hybrid-snss": Entry("snss:hybrid_snss", 0.07),
-    "self-similar": Entry("scaling:self_similar", 0.08),
-    "scaling": Entry("scaling:scaling", 0.08),
+    "self-similar": Entry("scaling:self_similar", 0.07),
+    "scaling": Entry("scaling:scaling", 0.07),
 }
 
 
