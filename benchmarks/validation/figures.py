@@ -32,7 +32,7 @@ def recovery(by_method: dict[str, list[Results]], path: Path) -> None:
                 alpha=0.7,
                 label=label,
             )
-    levels.set_xticks(range(len(by_method)), list(by_method))
+    levels.set_xticks(range(len(by_method)), [name.replace("-", "-\n") for name in by_method])
     levels.set(title="One point a seed", ylabel="Median error of log₁₀ stress drop")
     levels.legend(loc="lower left", ncols=2)
 

@@ -5,6 +5,7 @@ from scipy import signal, stats
 from lakeproc.methods.detection.filters import Passband, block_power, filtered_rows
 from lakeproc.methods.detection.kurtosis import kurtosis
 from lakeproc.methods.detection.noise import measured_freedom
+from lakeproc.methods.detection.onsets import first_break
 from lakeproc.methods.detection.picking import excerpt
 from lakeproc.methods.detection.recordings import Recording, blank_flat_runs, remove_spikes
 from lakeproc.methods.detection.similarity import adjusted_times, array_labels, correlate_neighbours
@@ -96,3 +97,14 @@ def test_correlation_aligns_picks_on_sensors_that_are_turned_and_reversed():
     aligned, errors = adjusted_times(np.zeros(12), np.full(12, 1.5), pairs, lag, np.full(len(pairs), 0.1))
     assert aligned == pytest.approx(off - off.mean(), abs=0.1)
     assert errors == pytest.approx(1.5 / 12**0.5, rel=0.1)
+
+
+def test_a_gradual_p_wave_is_picked_at_the_foot_of_its_first_swing():
+    """The swing takes four samples to outgrow the loud horizontals' noise, and less on the quiet vertical."""
+    elapsed = np.maximum(np.arange(200) - 120, 0)
+    found = []
+    for seed in range(30):
+        samples = np.random.default_rng(seed).normal(size=(3, 200)) * [[1], [10], [10]]
+        samples[0] += 60 * (1 - np.cos(elapsed / 4)) * np.exp(-elapsed / 40)
+        found.append(first_break(samples, 123.5, 0, 200, 20))
+    assert abs(np.median(found) - 120) <= 1

@@ -80,6 +80,28 @@ def _timed(in_band: Array, broadband: Array, rise: int, first: int, stop: int, w
 
 
 @compiled
+def first_break(broadband: Array, onset: float, first: int, stop: int, window: int) -> float:
+    """Where the first swing of a P wave leaves the noise's mean, on the component that shows it best.
+
+    The AIC of all components marks where the swing outgrows their noise, which for a gradual onset is samples later.
+    """
+    at = round(onset + 0.5)
+    start, end = max(at - NOISE_WINDOWS * window, first), min(at + window // 4 + MARGIN + 1, stop)
+    if at - start < LEAST_SAMPLES or end - at <= MARGIN:
+        return onset
+    best, best_ratio = 0, 0.0
+    for row in range(len(broadband)):
+        ratio = np.mean(broadband[row, at:end] ** 2) / (np.mean(broadband[row, start:at] ** 2) + 1e-300)
+        if ratio > best_ratio:
+            best, best_ratio = row, ratio
+    at = min(at, _aic_minimum(broadband[best : best + 1], start, max(at - window, start + MARGIN), end))
+    swing, foot = np.sign(broadband[best, at + 1] - broadband[best, at - 1]) * broadband[best], at
+    while foot > max(at - window // 2, start + 1) and swing[foot] > max(swing[foot - 1], 0):
+        foot -= 1
+    return min(float(foot), onset)
+
+
+@compiled
 def _size(samples: Array, at: int, stop: int) -> tuple[float, float]:
     peak, vertical, total = 0.0, 0.0, 1e-300
     for index in range(at, stop):

@@ -105,7 +105,7 @@ def _onsets(excerpts: Excerpts, predicted_s: Array, within_s: float) -> np.ndarr
     rows = []
     for sensor, each in excerpts.items():
         (p_s, s_s), end_s = predicted_s[sensor].tolist(), each.start_s + each.in_band.shape[1] / each.rate_hz
-        p = each.onset(p_s, within_s, each.start_s, max(s_s - within_s, (p_s + 3 * s_s) / 4) + each.delay_s)
+        p = each.onset(p_s, within_s, each.start_s, max(s_s - within_s, (p_s + 3 * s_s) / 4) + each.delay_s, is_p=True)
         after_s = p.time_s + each.delay_s if p else p_s - within_s
         s = each.onset(s_s, min(within_s, 0.6 * (s_s - p_s)), after_s, end_s)
         rows += [(sensor, phase, *onset, np.nan) for phase, onset in ((P, p), (S, s)) if onset]

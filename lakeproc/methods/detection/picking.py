@@ -9,7 +9,7 @@ from lakeproc.methods.arrays import Array
 from lakeproc.methods.compiled import compiled
 from lakeproc.methods.detection.filters import filtered_rows
 from lakeproc.methods.detection.noise import measured_freedom, noise_ratio
-from lakeproc.methods.detection.onsets import NOISE_WINDOWS, measure_onset
+from lakeproc.methods.detection.onsets import NOISE_WINDOWS, first_break, measure_onset
 from lakeproc.methods.detection.recordings import Recording
 from lakeproc.methods.detection.sta_lta import StaLta
 
@@ -39,7 +39,9 @@ class Excerpt(NamedTuple):
     def sample_at(self, time_s: float) -> int:
         return round((time_s - self.start_s) * self.rate_hz)
 
-    def onset(self, expected_s: float, within_s: float, after_s: float, before_s: float) -> Onset | None:
+    def onset(
+        self, expected_s: float, within_s: float, after_s: float, before_s: float, is_p: bool = False
+    ) -> Onset | None:
         """The arrival near `expected_s`, if one stands out. Only samples between the last two times are looked at."""
         rate_hz = self.rate_hz
         centre, reach = self.sample_at(expected_s + self.delay_s), round(within_s * rate_hz)
@@ -48,6 +50,8 @@ class Excerpt(NamedTuple):
         at, error, ratio, *size = measure_onset(
             self.in_band, self.broadband, among, seen, self.window, self.delay_s * rate_hz, self.least_ratio
         )
+        if is_p and not isnan(at):
+            at = first_break(self.broadband, at, *seen, self.window)
         return None if isnan(at) else Onset(self.start_s + at / rate_hz, error / rate_hz, ratio**0.5, *size)
 
 
