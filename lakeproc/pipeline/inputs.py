@@ -73,7 +73,8 @@ def read_inputs(settings: Settings, detected: Stage | None = None) -> Inputs:
     if named.stations:
         _add_stations(inputs, settings)
     if settings.source.shear_velocity_model:
-        inputs.shear_velocity = read_shear_velocity(settings.source.shear_velocity_model)
+        inputs.shear_velocity, notes = read_shear_velocity(settings.source.shear_velocity_model)
+        inputs.notes += notes
     if named.spectra:
         inputs.spectra_files = list_spectra_files(named.spectra)
     elif named.waveforms and event_files is None:

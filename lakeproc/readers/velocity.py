@@ -28,7 +28,8 @@ class VelocityNodes:
     longitude: Array | None = None
 
 
-def read_shear_velocity(path: str) -> VelocityNodes:
+def read_shear_velocity(path: str) -> tuple[VelocityNodes, tuple[str, ...]]:
+    """The nodes, and notes on what was skipped or assumed."""
     rows = read_table(TableInput(path=path), SETTING, COLUMNS)
     names = [column.name for column in COLUMNS if column.name in rows]
     if len(names) == 3 or not len(rows.table):
@@ -37,4 +38,4 @@ def read_shear_velocity(path: str) -> VelocityNodes:
         for row in np.flatnonzero(np.isnan(rows.numbers(name)))[:1]:
             raise rows.error(row, f"has no {name}")
     order = np.argsort(rows.numbers("depth_km"), kind="stable")
-    return VelocityNodes(*(rows.numbers(name)[order] for name in names))
+    return VelocityNodes(*(rows.numbers(name)[order] for name in names)), rows.notes

@@ -19,6 +19,8 @@ from lakeproc.readers.tabular.cells import Cells, Place
 DELIMITERS = (",", "\t", ";", "|", " ")
 BLANKS = " "
 NUMERIC = re.compile(r"[-+−]?[.,]?\d")
+# A row that starts with one of these is damaged data, not a comment.
+SPREADSHEET_ERROR = re.compile(r"#(N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)")
 RULER = re.compile(r"[-=+|: \t]*")
 DATE_THEN_CLOCK = re.compile(r"(\d[-/.]\d+[-/.]\d+) (\d\d?:\d\d)")
 
@@ -72,7 +74,7 @@ def _headings(line: str, delimiter: str) -> list[str]:
 
 def listed_layout(lines: list[str], delimiter: str | None, names: list[str], place: Place) -> Layout:
     """For a file whose columns the user lists: the data start at the first line of that width with numbers."""
-    rows = [(number, line) for number, line in enumerate(lines) if line.strip() and not line.lstrip().startswith("#")]
+    rows = [(number, line) for number, line in enumerate(lines) if line.strip() and not _is_comment(line.lstrip())]
     for number, line in rows:
         for candidate in [delimiter] if delimiter else ("\t", ";", "|", ",", BLANKS):
             cells = split_line(line, candidate)
@@ -98,7 +100,7 @@ def split_cells(text: str, layout: Layout, place: Place) -> Cells:
     columns = [pc.utf8_trim(column, " \t\n\xa0\u200b\u202f\u3000") for column in columns]
     keep = _data_rows(columns, layout.headings)
     if not keep.all():
-        disabled = pc.and_(pc.starts_with(columns[0], "#"), pc.match_substring_regex(columns[-1], r"\d"))
+        disabled = pc.and_(_comments(columns[0]), pc.match_substring_regex(columns[-1], r"\d"))
         examples = columns[0].filter(disabled)[:4].to_pylist()
         notes += counted(place.setting, "rows that start with #, skipped as comments", disabled.true_count, examples)
         columns, lines = [column.filter(keep) for column in columns], lines[keep]
@@ -112,7 +114,7 @@ def _split_evenly(body: str, layout: Layout) -> tuple[list[pa.Array], np.ndarray
         if '"' in body:
             return None
         lines = pc.utf8_trim_whitespace(pc.split_pattern(pa.array([body]), "\n").flatten())
-        used = pc.and_not(pc.not_equal(lines, ""), pc.starts_with(lines, "#"))
+        used = pc.and_not(pc.not_equal(lines, ""), _comments(lines))
         rows = pc.utf8_split_whitespace(lines.filter(used))
         if (pc.list_value_length(rows).to_numpy() != width).any():
             return None
@@ -141,7 +143,7 @@ def _split_by_line(body: str, layout: Layout, place: Place, notes: list[str]) ->
     for number, row in _rows(body, layout, place):
         if len(row) != width:
             filled = [cell for cell in row if cell.strip()]
-            if not filled or filled[0].lstrip().startswith("#") or RULER.fullmatch("".join(row)):
+            if not filled or _is_comment(filled[0].lstrip()) or RULER.fullmatch("".join(row)):
                 continue
             if len(row) == 1 and width > 2 and not any(row[0].count(d) >= width - 1 for d in DELIMITERS[:-1]):
                 remarks.append(row[0])
@@ -167,7 +169,7 @@ def _rows(body: str, layout: Layout, place: Place) -> Iterator[tuple[int, list[s
     # Strict parsing finds an unclosed quote, but would also refuse blanks after a closing one.
     delimiter = re.escape(layout.delimiter)
     body = re.sub(rf'" +(?={delimiter}|$)', '"', body, flags=re.MULTILINE) if '" ' in body else body
-    lines = ("\n" if line.startswith("#") else line for line in io.StringIO(body))
+    lines = ("\n" if _is_comment(line) else line for line in io.StringIO(body))
     reader, number = csv.reader(lines, delimiter=layout.delimiter, skipinitialspace=True, strict=True), 0
     try:
         for row in reader:
@@ -187,7 +189,18 @@ def _data_rows(columns: list[pa.Array], headings: list[str]) -> np.ndarray:
         rows = [column.filter(suspect) for column in columns]
         empty = pc.match_substring_regex(pc.binary_join_element_wise(*rows, ""), r"^[-=:]*$")
         header = pc.equal(pc.binary_join_element_wise(*rows, "\n"), "\n".join(headings))
-        comment = pc.starts_with(rows[0], "#")
+        comment = _comments(rows[0])
         skipped = pc.or_(pc.or_(empty, header), comment).to_numpy(zero_copy_only=False)
         keep[suspect.to_numpy(zero_copy_only=False)] = ~skipped
     return keep
+
+
+def _is_comment(text: str) -> bool:
+    return text.startswith("#") and not SPREADSHEET_ERROR.match(text)
+
+
+def _comments(cells: pa.Array | pa.ChunkedArray) -> pa.Array | pa.ChunkedArray:
+    marked = pc.starts_with(cells, "#")
+    if not pc.any(marked).as_py():
+        return marked
+    return pc.and_not(marked, pc.match_substring_regex(cells, f"^{SPREADSHEET_ERROR.pattern}"))
