@@ -7,7 +7,8 @@ import os
 import posixpath
 import re
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from operator import itemgetter
 from typing import Any, NamedTuple, TypeVar
 
 import fsspec
@@ -125,7 +126,7 @@ def exists(url: str) -> bool:
 def list_files(folder: str, depth: int | None = None) -> list[StoredFile]:
     """Every file under `folder`, down to `depth` levels, sorted by URL. A missing folder has none."""
     if not is_url(folder):
-        return sorted(_walk(folder, depth, frozenset()))
+        return sorted(_walk(folder, depth, frozenset(), []), key=itemgetter(0))
     system, path = filesystem(folder)
     path = path.rstrip("/")
     try:
@@ -151,22 +152,24 @@ def _listing(system: fsspec.AbstractFileSystem, path: str, depth: int | None) ->
     return system.find(path, maxdepth=depth, detail=True, on_error="raise")
 
 
-def _walk(folder: str, depth: int | None, links: frozenset[str]) -> Iterator[StoredFile]:
+def _walk(folder: str, depth: int | None, links: frozenset[str], found: list[StoredFile]) -> list[StoredFile]:
+    """Adds to `found`. `links` are the targets of the links above, which must not be entered again."""
     try:
         entries = list(os.scandir(folder))
     except (FileNotFoundError, NotADirectoryError):
-        return
+        return found
     for entry in entries:
         if not entry.is_dir():
             try:
                 status = entry.stat()
-                yield StoredFile(entry.path, status.st_size, str(status.st_mtime_ns))
+                found.append(StoredFile(entry.path, status.st_size, str(status.st_mtime_ns)))
             except OSError:  # a broken link: listed, so that the failure to read it is recorded
-                yield StoredFile(entry.path, 0, "")
+                found.append(StoredFile(entry.path, 0, ""))
         elif depth != 1:
             target = {os.path.realpath(entry.path)} if entry.is_symlink() else set()
             if not target & links:
-                yield from _walk(entry.path, depth and depth - 1, links | target)
+                _walk(entry.path, depth and depth - 1, links | target, found)
+    return found
 
 
 def _stamp(entry: dict[str, Any]) -> str:

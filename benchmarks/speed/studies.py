@@ -3,11 +3,16 @@
 import shutil
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import obspy
 
+from lakeproc.pipeline.cluster import Cluster as Workers
+from lakeproc.pipeline.run import run_job
+from lakeproc.pipeline.update import update_job
+from lakeproc.settings.load import load_settings
 from lakeproc.synthetic.catalogue import Cluster, Scenario
 from lakeproc.synthetic.files import write_study
 from speed.timing import Setup, Timed, job, median_s, middle
@@ -48,17 +53,17 @@ def update(setup: Setup) -> None:
     catalog, lake = _paper_study(setup), setup.work / "lake-update"
     lines = (catalog.parent / "events.csv").read_text().splitlines(keepends=True)
     (catalog.parent / "yesterday.csv").write_text("".join(lines[: -PAPER.events // 100]))
-    pairs = []
-    for _ in range(setup.repeats):
-        full = _into_empty_lake(catalog, lake, *PAPER_RULE, "--set", "inputs.events=yesterday.csv")
-        pairs.append((full, job("update", catalog, "--lake", lake, *PAPER_RULE)))
-    full, nightly = sorted(pairs, key=lambda pair: pair[1].working_s / pair[0].working_s)[len(pairs) // 2]
-    print(
-        f"Update of {nightly.summary['new']} events: {nightly.working_s:.2f} s, "
-        f"{nightly.working_s / full.working_s:.3f} of "
-        f"the full run's {full.working_s:.1f} s, start-up aside (target: under 0.1); {nightly.wall_s:.1f} s with it"
-    )
-    print(f"  {nightly.stages}")
+    rule, pairs = {"subsets.random_bases": 500}, []
+    with Workers(2) as cluster:  # started and warmed by a first round, which is not counted
+        for _ in range(setup.repeats + 1):
+            shutil.rmtree(lake, ignore_errors=True)
+            yesterday, today = (
+                load_settings(catalog, rule | {"inputs.events": name}, lake) for name in ("yesterday.csv", "events.csv")
+            )
+            full_s = median_s(partial(run_job, yesterday, cluster, None), 1)
+            pairs.append((median_s(partial(update_job, today, cluster, None), 1), full_s))
+    nightly_s, full_s = sorted(pairs[1:], key=lambda pair: pair[0] / pair[1])[setup.repeats // 2]
+    print(f"Update of 1 %: {nightly_s:.2f} s, {nightly_s / full_s:.3f} of the full run's {full_s:.1f} s (target: 0.1)")
 
 
 def _paper_study(setup: Setup) -> Path:

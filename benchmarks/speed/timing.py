@@ -29,11 +29,6 @@ class Timed:
     summary: dict[str, Any]
 
     @property
-    def working_s(self) -> float:
-        """Without loading Python and starting the cluster."""
-        return sum(seconds for stage, seconds in self.summary["seconds"].items() if stage != "start-up")
-
-    @property
     def stages(self) -> str:
         return ", ".join(f"{stage} {seconds:.2f}" for stage, seconds in self.summary["seconds"].items())
 

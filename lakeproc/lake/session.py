@@ -2,10 +2,13 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from functools import cache
 from typing import Any
 
 import duckdb
+import fsspec
 import pyarrow as pa
+from fsspec.implementations.local import LocalFileSystem
 
 from lakeproc import storage
 from lakeproc.lake.snapshot import DataFile, files_of
@@ -49,29 +52,41 @@ def scan(connection: Connection, lake: str, table: Table, files: Iterable[DataFi
     return f"SELECT * FROM read_parquet([{', '.join(paths)}], hive_partitioning = false)"
 
 
-def query_files(
-    lake: str,
-    files: Sequence[DataFile],
-    query: str,
-    parameters: Mapping[str, Any] | None = None,
-    threads: int | None = 1,
-    **in_memory: pa.Table,
-) -> pa.Table:
-    """Run `query` on a connection of its own, over the tables that `files` make up and any given in memory."""
-
-    def attempt() -> pa.Table:
-        with connect(threads) as connection:
-            for name, rows in in_memory.items():
-                connection.register(name, rows)
-            for name in (words_of(re.sub("--.*", "", query)) & TABLES.keys()) - in_memory.keys():
-                connection.execute(f"CREATE VIEW {name} AS {scan(connection, lake, TABLES[name], files)}")
-            return connection.sql(query, params=parameters).to_arrow_table()
-
-    return storage.retrying(attempt)
+def query_files(lake: str, files: Sequence[DataFile], query: str, **in_memory: pa.Table) -> pa.Table:
+    """Run any query, on a database of its own, over the tables that `files` make up and any given in memory."""
+    return storage.retrying(lambda: _query(connect(threads=1), lake, files, query, None, in_memory))
 
 
 def query_shipped(
     lake: str, files: Sequence[DataFile], name: str, parameters: Mapping[str, Any] | None = None, **in_memory: pa.Table
 ) -> pa.Table:
-    """The same for `sql/<name>.sql`, on one thread, so that row order and sums never vary."""
-    return query_files(lake, files, shipped_sql(name), parameters, 1, **in_memory)
+    """The same for `sql/<name>.sql`, on a database that the process shares."""
+    database = _database(storage.filesystem(lake)[0])
+    return storage.retrying(lambda: _query(database.cursor(), lake, files, shipped_sql(name), parameters, in_memory))
+
+
+@cache
+def _database(system: fsspec.AbstractFileSystem) -> Connection:
+    """Opening one takes longer than most queries. It has one thread, so that row order and sums never vary."""
+    database = connect(threads=1)
+    database.execute("SET GLOBAL TimeZone = 'UTC'; SET GLOBAL enable_external_file_cache = false")
+    if not isinstance(system, LocalFileSystem):
+        database.register_filesystem(system)
+    return database
+
+
+def _query(
+    connection: Connection,
+    lake: str,
+    files: Sequence[DataFile],
+    query: str,
+    parameters: Mapping[str, Any] | None,
+    in_memory: Mapping[str, pa.Table],
+) -> pa.Table:
+    with connection:
+        connection.execute("SET enable_progress_bar = false")
+        for name, rows in in_memory.items():
+            connection.register(name, rows)
+        for name in (words_of(re.sub("--.*", "", query)) & TABLES.keys()) - in_memory.keys():
+            connection.execute(f"CREATE TEMPORARY VIEW {name} AS {scan(connection, lake, TABLES[name], files)}")
+        return connection.sql(query, params=parameters).to_arrow_table()

@@ -1,6 +1,8 @@
 """The source model, and what follows from a moment and a corner frequency. Logs are base 10."""
 
+import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -33,10 +35,12 @@ class SourceModel:
         """log(Ω / M0), with frequency along a new last axis."""
         if not self.smoothing_hz:
             return np.log1p(self._ratio(frequency_hz, log_corner)) / (-self.gamma * LN10)
-        beside = [np.abs(frequency_hz + offset * self.smoothing_hz) for offset, _ in SMOOTHING_POINTS]
-        weights = np.array([w * f ** (2 * self.derivative) for f, (_, w) in zip(beside, SMOOTHING_POINTS, strict=True)])
-        shares = zip(beside, weights / weights.sum(axis=0), strict=True)
-        return np.log10(sum(w / (1 + self._ratio(f, log_corner)) ** (2 / self.gamma) for f, w in shares)) / 2
+        beside_hz, shares = _smoothing(tuple(frequency_hz.tolist()), self.smoothing_hz, self.derivative)
+        powers = (
+            share / (1 + self._ratio(f, log_corner)) ** (2 / self.gamma)
+            for f, share in zip(beside_hz, shares, strict=True)
+        )
+        return np.log10(sum(powers)) / 2
 
     def corner_sensitivity(self, frequency_hz: Array, log_corner: Array | float) -> Array:
         """d log Ω / d log fc: 0 on the plateau, n far above the corner."""
@@ -50,6 +54,22 @@ class SourceModel:
     def _ratio(self, frequency_hz: Array, log_corner: Array | float) -> Array:
         power = self.gamma * self.falloff
         return frequency_hz**power * 10 ** (-power * np.asarray(log_corner))[..., None]
+
+
+@lru_cache(maxsize=64)
+def _smoothing(frequency_hz: tuple[float, ...], width_hz: float, derivative: int) -> tuple[Array, Array]:
+    """The frequencies beside each one, and their shares in its power."""
+    offsets, weights = np.array(SMOOTHING_POINTS).T[..., None]
+    beside_hz = np.abs(np.array(frequency_hz) + offsets * width_hz)
+    shares = weights * beside_hz ** (2 * derivative)
+    return beside_hz, shares / shares.sum(axis=0)
+
+
+@lru_cache(maxsize=64)
+def _unit_integral(gamma: float, falloff: float) -> float:
+    """∫ f² Ω² df for a corner and a plateau of 1, which is a beta function."""
+    power = gamma * falloff
+    return math.gamma(3 / power) * math.gamma(2 / gamma - 3 / power) / math.gamma(2 / gamma) / power
 
 
 def moment_magnitude(log_moment_nm: Array) -> Array:
@@ -78,13 +98,9 @@ def squared_spectrum_integral(model: SourceModel, frequency_hz: Array, log_corne
 
     `log_excess` is each event's observed minus modelled log amplitude at `frequency_hz`.
     """
-    power = model.gamma * model.falloff
-    ratio = np.geomspace(1e-3, 1e4, 281)
-    unit = np.trapezoid(ratio**3 * (1 + ratio**power) ** (-2 / model.gamma), np.log(ratio))
-    tail = ratio[-1] ** (3 - 2 * model.falloff) / (2 * model.falloff - 3)
     modelled = frequency_hz**3 * np.exp(2 * LN10 * model.log_shape(frequency_hz, log_corner))
     in_band_excess = np.trapezoid(modelled * np.expm1(2 * LN10 * log_excess), np.log(frequency_hz))
-    return (unit + tail) * 10 ** (3 * log_corner) + in_band_excess
+    return _unit_integral(model.gamma, model.falloff) * 10 ** (3 * log_corner) + in_band_excess
 
 
 def radiated_energy_j(

@@ -8,11 +8,13 @@ import pyarrow.compute as pc
 
 from lakeproc.lake.parquet import read_table, write_table
 from lakeproc.lake.snapshot import DataFile
-from lakeproc.pipeline.job import Job
+from lakeproc.pipeline.job import Job, batch_size
 from lakeproc.pipeline.stations import event_positions_km
 from lakeproc.pipeline.subsets import candidates, groups
 from lakeproc.tables.columns import numbers
 from lakeproc.tables.results import SUBSET_MEMBERS, SUBSETS
+
+BATCH_MEMBERS = (1500, 100_000)  # a file of them is a task of fits
 
 
 def assign_to_stored(
@@ -47,4 +49,6 @@ def assign_to_stored(
     members = SUBSET_MEMBERS.from_columns(
         subset_id=subsets, event_id=rows["event_id"].take(np.array(events, int)), far_from_subsets=far
     )
-    return write_table(job.lake, SUBSET_MEMBERS, members.sort_by("subset_id"))
+    members, size = members.sort_by("subset_id"), batch_size(len(members), *BATCH_MEMBERS, batches=4)
+    batches = (members.slice(start, size) for start in range(0, len(members), size))
+    return [file for batch in batches for file in write_table(job.lake, SUBSET_MEMBERS, batch)]

@@ -15,6 +15,8 @@ from lakeproc.errors import LakeprocError
 ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
+# glibc otherwise hands each large array back to the system, and every task pays to have its pages mapped again.
+KEEP_FREED_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(32 * 2**20), "MALLOC_TRIM_THRESHOLD_": str(256 * 2**20)}
 RESTARTS_PER_WORKER = 4
 
 
@@ -51,7 +53,12 @@ class LocalWorkers:
 
     def _spawn(self) -> subprocess.Popen[bytes]:
         command = [sys.executable, "-P", "-m", "lakeproc.pipeline.worker", str(1 / self.count), self._folder]
-        environment = os.environ | ONE_THREAD | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
+        environment = (
+            KEEP_FREED_MEMORY
+            | dict(os.environ)
+            | ONE_THREAD
+            | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
+        )
         return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, env=environment, bufsize=0)
 
     def _tell(self, process: subprocess.Popen[bytes]) -> None:

@@ -34,12 +34,22 @@ def end_with_driver(folder: str) -> None:
     os._exit(0)
 
 
+def warm_up() -> None:
+    """The first call of any compiled kernel sets numba up, which takes half a second."""
+    import numpy as np
+
+    from lakeproc.methods.spectra.clipping import clip_scores
+
+    clip_scores(np.zeros((1, 8)))
+
+
 def main() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the driver's to handle
     start_lean()
     # While the driver reads its inputs, load what the tasks will need.
-    for module in ("distributed", "lakeproc.pipeline.run", "numba"):
+    for module in ("distributed", "lakeproc.pipeline.run"):
         import_module(module)
+    warm_up()
     if address := sys.stdin.readline().strip():
         threading.Thread(target=end_with_driver, args=(sys.argv[2],), daemon=True).start()
         asyncio.run(serve(address, float(sys.argv[1]), sys.argv[2]))

@@ -118,7 +118,7 @@ def _in_polygons(study: Study, events: pa.Table) -> pa.Table:
 def _selected(study: Study, events: pa.Table) -> pa.Table:
     in_memory = {"events": events} if study.file else {}
     try:
-        found = query_files(study.settings.lake, study.files, study.rules.sql or "", None, 1, **in_memory)
+        found = query_files(study.settings.lake, study.files, study.rules.sql or "", **in_memory)
     except duckdb.Error as error:
         raise InputError(f"analysis.sql: {storage.one_line(error)}") from None
     if "event_id" not in found.schema.names:

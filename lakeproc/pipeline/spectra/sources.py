@@ -84,7 +84,7 @@ def by_month_and_place(events: pa.Table) -> list[Indices]:
 
 def files_version(files: Iterable[StoredFile]) -> str:
     """By name, size and stamp but not by folder, so that an archive can be moved."""
-    listing = "\n".join([f"{url[url.rfind('/') :]} {size} {stamp}" for url, size, stamp in files])
+    listing = "\n".join([f"/{url.rpartition('/')[2]} {size} {stamp}" for url, size, stamp in files])
     return hashlib.md5(listing.encode(errors="replace"), usedforsecurity=False).hexdigest()
 
 
