@@ -93,5 +93,5 @@ def _suggestion(key: str, value: Any) -> str:
     if isinstance(value, dict) and value:  # a misspelt section: compare with sections only
         keys = [known for known in keys if any(other.startswith(known + ".") for other in keys)]
     misplaced = [known for known in keys if known.rpartition(".")[2] == key.rpartition(".")[2]]
-    nearest = difflib.get_close_matches(key, misplaced or keys, n=1, cutoff=0 if misplaced else 0.4)
-    return f"; did you mean {nearest[0]}?" if nearest else ""
+    nearest = misplaced[:3] or difflib.get_close_matches(key, keys, n=1, cutoff=0.4)
+    return f"; did you mean {' or '.join(nearest)}?" if nearest else ""

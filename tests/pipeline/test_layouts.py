@@ -147,19 +147,20 @@ def test_an_fdsn_service_gives_the_same(kept, expected):
     assert_same(folder.results(), expected)
 
 
-def test_spectra_from_elsewhere_are_an_entry_point(kept, expected):
-    """As a file a station, so that each event is spread over all of them."""
+def test_spectra_from_elsewhere_are_an_entry_point(kept):
+    """As a file a station, so that each event is spread over all of them. Their tapers are not known."""
     source = kept["mseed"]
+    source.run({"source.smooth_like_data": False}, name="unsmoothed")
     (source.path / "tables").mkdir()
     for row in source.read("stations.csv"):
         long_form = f"""
             SELECT event_id, network, station, travel_time_s, frequency_hz,
                 10 ^ log_signal[position]::DOUBLE AS amplitude, 10 ^ log_noise[position]::DOUBLE AS noise
             FROM spectra, frequencies WHERE station = '{row["station"]}' AND frequency_hz < 45"""
-        lakeproc.export(source.lake, source.path / f"tables/{row['station']}.csv", sql=long_form, run="clean")
+        lakeproc.export(source.lake, source.path / f"tables/{row['station']}.csv", sql=long_form, run="unsmoothed")
     folder = variant(source, "imported", 'events = "events.csv"\nspectra = "tables/*.csv"')
     folder.run()
-    assert_same(folder.results(), expected, rtol=1e-3)
+    assert_same(folder.results(), source.results("unsmoothed"), rtol=1e-3)
     assert not lakeproc.check(folder.catalog, settings={"screening.min_stations": 1}).problems
 
 

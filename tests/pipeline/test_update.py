@@ -67,7 +67,9 @@ def test_an_event_measured_again_gets_the_values_that_it_had(night, events):
     night.write("events.csv", [row | {"magnitude": "9"} for row in events[:20]] + events[20:BEFORE])
     assert night.update(JOINT).revised == 20
     for key, row in night.results().items():
-        assert row | {"time": 0, "magnitude": 0} == pytest.approx(before[key] | {"time": 0, "magnitude": 0}, rel=1e-6)
+        for name in row.keys() - {"magnitude"}:
+            stored = before[key][name]
+            assert row[name] == (pytest.approx(stored, rel=1e-6) if isinstance(stored, float) else stored)
 
 
 def test_revised_picks_and_late_waveforms_are_measured_and_touched_files_are_not_news(night, events):

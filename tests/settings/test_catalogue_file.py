@@ -52,7 +52,7 @@ def test_overrides_take_toml_or_a_bare_word_and_reach_into_short_inputs(catalog)
     ("key", "value", "words"),
     [
         ("source.shear_velocity", 3, "did you mean source.shear_velocity_km_s?"),
-        ("correction.neighbours", 3, "did you mean subsets.neighbours?"),
+        ("correction.neighbours", 3, "did you mean subsets.neighbours or detection.neighbours?"),
         ("inputs.events.timezone", "UTC", "did you mean inputs.events.time_zone?"),
         ("source.shear_velocity_km_s", 3464, "source.shear_velocity_km_s = 3464: should be less than"),
         ("source.shear_velocity_km_s", float("nan"), "source.shear_velocity_km_s"),

@@ -94,7 +94,9 @@ def first_break(broadband: Array, onset: float, first: int, stop: int, window: i
         ratio = np.mean(broadband[row, at:end] ** 2) / (np.mean(broadband[row, start:at] ** 2) + 1e-300)
         if ratio > best_ratio:
             best, best_ratio = row, ratio
-    at = min(at, _aic_minimum(broadband[best : best + 1], start, max(at - window, start + MARGIN), end))
+    own = broadband[best : best + 1]
+    early = _aic_minimum(own, start, max(at - window, start + MARGIN), end)
+    at = min(at, _past_precursor(own, early, min(early + window, stop)))
     swing, foot = np.sign(broadband[best, at + 1] - broadband[best, at - 1]) * broadband[best], at
     while foot > max(at - window // 2, start + 1) and swing[foot] > max(swing[foot - 1], 0):
         foot -= 1
