@@ -15,14 +15,7 @@ dask_options=(--scheduler-file "$scheduler_file" --no-dashboard --dashboard-addr
 if [[ -n "${DASK_INTERFACE:-}" ]]; then
     dask_options+=(--interface "$DASK_INTERFACE")
 fi
-stop_cluster() {
-    for process in $(jobs -p | tac); do # the workers first, so that they do not lose their scheduler
-        kill "$process" || continue
-        wait "$process" || true
-    done
-    rm -f "$scheduler_file"
-}
-trap stop_cluster EXIT
+trap 'kill $(jobs -p) 2>/dev/null || true; rm -f "$scheduler_file"' EXIT
 
 dask scheduler --port 0 "${dask_options[@]}" &
 for _ in {1..120}; do
