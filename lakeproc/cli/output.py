@@ -1,15 +1,13 @@
 """Tables on standard output."""
 
 import datetime
-import decimal
 import json
-import math
 import sys
 from typing import Any
 
 import pyarrow as pa
 
-from lakeproc.tables.text import write_csv
+from lakeproc.tables.text import json_value, write_csv
 
 SHOWN_ROWS = 1000
 SHOWN_ITEMS = 4
@@ -44,21 +42,9 @@ def _print_json(rows: pa.Table) -> None:
     sys.stdout.write("[")
     for batch in rows.to_batches(10_000):
         for row in batch.to_pylist():
-            sys.stdout.write(separator + json.dumps(_plain(row), default=str))
+            sys.stdout.write(separator + json.dumps(json_value(row), default=str))
             separator = ",\n"
     sys.stdout.write("\n]\n")
-
-
-def _plain(value: Any) -> Any:
-    """JSON has no NaN and no times."""
-    if isinstance(value, float | decimal.Decimal):
-        whole = isinstance(value, decimal.Decimal) and value.as_tuple().exponent == 0
-        return int(value) if whole else float(value) if math.isfinite(value) else None
-    if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return [_plain(item) for item in value]
-    return value.isoformat() if isinstance(value, datetime.date | datetime.time) else value
 
 
 def _print_aligned(rows: pa.Table) -> None:

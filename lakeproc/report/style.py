@@ -10,7 +10,6 @@ Figures are made without pyplot, so nothing opens a window, and the user's own m
         return figure
 """
 
-import base64
 import functools
 import io
 from collections.abc import Callable, Iterator
@@ -30,7 +29,6 @@ BLUE, VERMILION, GREEN, ORANGE, SKY, PURPLE = "#0072B2", "#D55E00", "#009E73", "
 INK, GREY, PALE = "#1F2933", "#7B8794", "#CBD2D9"
 COLOURS = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, INK)
 SEQUENTIAL = "viridis"
-DIVERGING = "RdBu_r"
 
 WIDTH_IN = 9.0
 """A figure of this width fills the report's column with its text at a readable size."""
@@ -150,8 +148,3 @@ def render(figure: Figure, file_format: str = "png", dpi: int = PRINT_DPI) -> by
             buffer, format=file_format, dpi=dpi, metadata={"CreationDate": None} if file_format == "pdf" else {}
         )
     return buffer.getvalue()
-
-
-def data_uri(figure: Figure) -> str:
-    """The figure as the `src` of an image in a page that needs no other file."""
-    return "data:image/png;base64," + base64.b64encode(render(figure, "png", SCREEN_DPI)).decode()

@@ -26,7 +26,6 @@ from lakeproc.storage import StoredFile
 from lakeproc.tables.archive import ARCHIVE
 from lakeproc.tables.columns import microseconds
 
-DAY_S = 86_400
 LATE_DAYS = 7  # a web service is asked again, once a day, for events this young
 
 
@@ -130,8 +129,8 @@ class WebService:
     spans: dict[str, Span]
 
     def versions(self, events: pa.Table) -> list[str]:
-        today = time.time() // DAY_S
-        return [str(min(today, span.start_s // DAY_S + LATE_DAYS)) for span in _spans(self.spans, events)]
+        today = time.time() // archive.DAY_S
+        return [str(min(today, span.start_s // archive.DAY_S + LATE_DAYS)) for span in _spans(self.spans, events)]
 
     def groups(self, events: pa.Table) -> list[Indices]:
         return by_month_and_place(events)
