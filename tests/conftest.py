@@ -1,5 +1,6 @@
 import contextlib
 import dataclasses
+import gc
 import io
 import json
 import subprocess
@@ -24,6 +25,7 @@ ROOT = Path(__file__).parent.parent
 
 
 threadpoolctl.threadpool_limits(1)  # tests run side by side, and threaded BLAS then spends its time waiting
+gc.set_threshold(100_000, 20, 20)  # as the command does
 
 
 @dataclasses.dataclass(frozen=True)
@@ -90,3 +92,15 @@ class Command:
 @pytest.fixture(scope="session")
 def cli():
     return Command()
+
+
+@pytest.fixture
+def sketched(monkeypatch):
+    """A report draws its figures roughly, and makes no PDF. Those files take most of its time."""
+    from lakeproc.report import page
+
+    def sketch(name, panel, figure):
+        figure.set_layout_engine("none")
+        return page.Picture(name, panel, page.render(figure, "png", 20), b"")
+
+    monkeypatch.setattr(page, "_picture", sketch)

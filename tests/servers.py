@@ -20,6 +20,11 @@ ROOT = Path(__file__).parent.parent
 LOOPBACK = "127.0.0.1"
 REQUEST = re.compile(rb"((?:GET|HEAD|PUT|POST|DELETE) /\S*) HTTP/1")
 KEYS = {"AWS_ACCESS_KEY_ID": "dummy-test-key", "AWS_SECRET_ACCESS_KEY": "dummy-test-secret"}
+UNWATCHED = {
+    "DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False",
+    "DASK_DISTRIBUTED__ADMIN__SYSTEM_MONITOR__INTERVAL": "5s",
+    "OPENBLAS_NUM_THREADS": "1",
+}
 
 
 @contextlib.contextmanager
@@ -201,7 +206,7 @@ class DaskProcesses:
         log = self.folder / f"{arguments[0]}-{len(self.workers)}.log"
         command, environment = (
             [sys.executable, "-m", "dask", *arguments, *quiet],
-            os.environ | {"PYTHONPATH": str(ROOT)},
+            os.environ | UNWATCHED | {"PYTHONPATH": str(ROOT)},
         )
         return self._stack.enter_context(process(command, log, cwd=self.folder, env=environment))
 

@@ -181,7 +181,7 @@ RUNNERS = {"lakeproc": run_lakeproc, "make": run_make, "pip": check_pip, "python
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(text_of(page))], ids=lambda page: page.name)
-def test_commands_and_code_run(page, request, one_cluster, cli, tmp_path, monkeypatch):
+def test_commands_and_code_run(page, request, one_cluster, cli, tmp_path, monkeypatch, sketched):
     blocks, variables = BLOCK.findall(text_of(page)), {}
     shell = "".join(code for kind, _, code in blocks if kind in ("sh", "console"))
     if "lakeproc detect" in shell:

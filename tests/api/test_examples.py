@@ -35,7 +35,7 @@ def folder(study, tmp_path_factory):
 
 
 @pytest.mark.parametrize("example", EXAMPLES, ids=lambda example: example.name)
-def test_example(example, folder, monkeypatch):
+def test_example(example, folder, monkeypatch, sketched):
     monkeypatch.chdir(folder)
     report = []
     runner = doctest.DocTestRunner(verbose=False, optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE)

@@ -76,7 +76,7 @@ def test_every_released_view_is_there_and_can_be_read():
     assert {table: rows[f"all_{table}"] for table in joint} == {table: first[table] + joint[table] for table in joint}
 
 
-def test_its_report_is_drawn(tmp_path):
+def test_its_report_is_drawn(tmp_path, sketched):
     page = Path(lakeproc.write_report(FOLDER / "lake", tmp_path / "report.html", compare="first"))
     assert "joint" in page.read_text(encoding="utf-8")
     assert {"map", "histogram", "comparison"} <= {path.stem for path in tmp_path.glob("report-figures/*.png")}

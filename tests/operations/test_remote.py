@@ -67,9 +67,11 @@ def local(tmp_path_factory):
     lines = (catalog.parent / "events.csv").read_text().splitlines(keepends=True)
     (catalog.parent / "before.csv").write_text("".join(lines[:301]))
     lake = tmp_path_factory.mktemp("lakes")
-    states = {"before": state(lakeproc.run(catalog, lake=lake / "a", settings=BEFORE).lake)}
-    states["update"] = state(lakeproc.update(catalog, lake=lake / "a", settings=NEIGHBOURS).lake)
-    states["run"] = state(lakeproc.run(catalog, lake=lake / "a", settings=NEIGHBOURS).lake)
+    with DaskCluster(workers=1) as own:
+        where = {"lake": lake / "a", "scheduler": own.connect()}
+        states = {"before": state(lakeproc.run(catalog, **where, settings=BEFORE).lake)}
+        states["update"] = state(lakeproc.update(catalog, **where, settings=NEIGHBOURS).lake)
+        states["run"] = state(lakeproc.run(catalog, **where, settings=NEIGHBOURS).lake)
     return catalog, states
 
 

@@ -138,7 +138,7 @@ def test_sensitivity_tries_only_choices_that_bear_on_a_direct_fit(regional):
     assert len(bands) == 2 and list(settings.direct.band_hz) not in bands
 
 
-def test_the_report_shows_sites_and_attenuation(regional, tmp_path):
+def test_the_report_shows_sites_and_attenuation(regional, tmp_path, sketched):
     lakeproc.write_report(regional[0].lake, tmp_path)
     assert {"sites", "quality-factor", "station-fits", "spectra"} <= {path.stem for path in tmp_path.glob("*/*.png")}
 
