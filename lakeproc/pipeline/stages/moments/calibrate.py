@@ -22,7 +22,7 @@ from lakeproc.settings.catalogue import Settings
 from lakeproc.tables.columns import numbers
 from lakeproc.tables.results import ANCHORS, CALIBRATION
 
-SAMPLE_EVENTS = 3000
+SAMPLE = {"size": 3000, "bases": 4, "neighbours": 500}
 MAGNITUDES = {
     "catalogue": "SELECT event_id, magnitude FROM events",
     "measured": "SELECT event_id, ml AS magnitude FROM local_magnitudes",
@@ -40,7 +40,7 @@ def calibrate_parts(
     """The rows of `calibration`, `anchors` and `source_shape`, and notes. A learned shape changes the moments."""
     lake, rules = settings.lake, settings.moments
     chosen = {"published": published_mw(settings), "magnitudes": query_files(lake, files, MAGNITUDES[rules.magnitudes])}
-    sampled = query_shipped(lake, files, "stages/calibration_sample", {"size": SAMPLE_EVENTS}, **chosen)
+    sampled = query_shipped(lake, files, "stages/calibration_sample", SAMPLE, **chosen)
     velocity_km_s, notes = shear_velocity_km_s(sampled, settings.source, nodes)
     noise = Noise.stored(lake, files)
     direct_error = np.hypot(numbers(sampled, "moment_error"), numbers(sampled, "direct_level_error"))
@@ -51,9 +51,12 @@ def calibrate_parts(
     known = noise.level_variance(sampled), numbers(sampled, "magnitude"), numbers(sampled, "known_mw"), *from_responses
     anchoring = AnchorRules(*(getattr(rules, field.name) for field in fields(AnchorRules)))
     part, position_km = sampled["part"].to_numpy(), event_positions_km(sampled)
+    calibrating, shaping = (
+        {index: (part == index) & sampled[role].to_numpy() for index in np.unique(part).tolist()}
+        for role in ("calibrates", "shows_shape")
+    )
     evidence = {
-        index: Evidence(sample.take(part == index), *(column[part == index] for column in known))
-        for index in np.unique(part).tolist()
+        index: Evidence(sample.take(rows), *(column[rows] for column in known)) for index, rows in calibrating.items()
     }
 
     def calibrated(model: SourceModel) -> tuple[dict[int, Scale], list[Sample]]:
@@ -62,7 +65,7 @@ def calibrate_parts(
             index: found for index, own in evidence.items() if (found := moment_scale(own, anchoring, model, tied))
         }
         parts = [
-            (scaled(evidence[index].sample, scale, model), position_km[part == index])
+            (scaled(sample.take(shaping[index]), scale, model), position_km[shaping[index]])
             for index, scale in scales.items()
         ]
         return scales, groups_of(parts)

@@ -11,7 +11,7 @@ from lakeproc.methods.arrays import Array
 from lakeproc.methods.correction.level import size_error, sizes_disagree
 from lakeproc.methods.correction.problem import LEAST_FREQUENCIES, Options, Sample
 from lakeproc.methods.correction.shape import LearnedShape, learn_shape, shape_error, size_disagreement, with_shape
-from lakeproc.methods.neighbourhoods import compact_groups
+from lakeproc.methods.neighbourhoods import clusters, compact_groups
 from lakeproc.methods.source import SourceModel
 from lakeproc.pipeline.adapters.options import GAMMA
 from lakeproc.settings.catalogue import Settings
@@ -25,9 +25,17 @@ KEPT_FALLOFF = (-0.2, 0.35)  # wider above, as sources of several Brune pulses l
 
 
 def groups_of(parts: Sequence[tuple[Sample, Array]]) -> list[Sample]:
-    """The largest groups of neighbouring events, from each part's sample and positions."""
+    """The largest groups of neighbouring events, from each part's sample and positions.
+
+    A group spans no two clusters: attenuation that differs within it would pass for a blunter, steeper source.
+    """
     least, most = GROUP_EVENTS
-    groups = [sample.take(rows) for sample, position_km in parts for rows in compact_groups(position_km, most, least)]
+    groups = [
+        sample.take(cluster[rows])
+        for sample, position_km in parts
+        for cluster in clusters(position_km)
+        for rows in compact_groups(position_km[cluster], most, least)
+    ]
     chosen: list[Sample] = []
     for group in sorted(groups, key=lambda group: -len(group.mw)):
         band = (group.weight > 0).mean(axis=0) >= 0.5
