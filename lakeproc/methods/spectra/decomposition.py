@@ -21,6 +21,7 @@ PATH_DAMPING = 1e-3  # towards 1/r spreading, where the geometry leaves the path
 STATION_DAMPING = 1e-6
 RUN_FREQUENCIES = 4  # neighbours that share one matrix, where shares change with frequency
 LEAST_SHARE = 0.01
+MOST_REFINEMENTS, FAR_MOVE = 3, 0.15  # RMS in log amplitude: about the scatter of a single record
 
 
 @dataclass(frozen=True)
@@ -112,6 +113,21 @@ def decompose(
         if iteration > 2 and weights @ ((terms - previous) ** 2).mean(axis=1) < tolerance**2:
             break
     return terms, outlier_misfit
+
+
+def refine_terms(
+    total_share: Callable[[Array, float], Share], unknowns: Unknowns, terms: Array, outlier_misfit: float
+) -> Array:
+    """The terms of all records, from `terms` and `outlier_misfit` that a sample of them gave.
+
+    A round solves the whole problem with the weights that the last terms imply, and those depend on the terms only
+    weakly. So another is needed only while a station's term still moves far, as when the sample hardly had it.
+    """
+    for _ in range(MOST_REFINEMENTS):
+        previous, terms = terms, solve_terms(total_share(terms, outlier_misfit), unknowns)
+        if ((terms - previous)[~unknowns.is_path] ** 2).mean(axis=1).max() < FAR_MOVE**2:
+            break
+    return terms
 
 
 def solve_terms(share: Share, unknowns: Unknowns) -> Array:

@@ -102,12 +102,16 @@ class DaskCluster:
         return Held(self.connect().map(call, arguments, key=_task_keys(function, len(arguments))))
 
     def reduce(self, step: str, combine: Callable[[list[R]], R], held: Held[R]) -> R:
-        """Combine on the workers, in a tree whose shape does not depend on their number."""
+        """Combine on the workers, in a tree whose shape does not depend on their number.
+
+        `held` is used up: each of its values is freed once it has been combined.
+        """
         leaves = level = held.futures
+        held.release()
         while len(level) > 1:
             groups = [level[start : start + FAN_IN] for start in range(0, len(level), FAN_IN)]
             level = self.connect().map(_Call(combine, ()), groups, key=_task_keys(combine, len(groups)))
-        self._wait(step, [*leaves, *level] if len(leaves) > 1 else leaves)
+        self._wait(step, [*leaves, *level] if len(leaves) > 1 else leaves, keep=level[0])
         return self._watched(step, level[0].result)
 
     def on_each_worker(self, function: Callable[..., R], *arguments: Any) -> dict[str, R]:
@@ -184,8 +188,17 @@ class DaskCluster:
             kind = LakeprocError if isinstance(error, OSError) else InputError
             raise kind(f"--scheduler {address}: cannot connect: {error}") from None
 
-    def _wait(self, step: str, futures: list["Future"], later: Sequence[Callable[[], Held[Any]]] = ()) -> None:
-        """As each task ends, one of those for `later` is started and added to `futures`."""
+    def _wait(
+        self,
+        step: str,
+        futures: list["Future"],
+        later: Sequence[Callable[[], Held[Any]]] = (),
+        keep: "Future | None" = None,
+    ) -> None:
+        """As each task ends, one of those for `later` is started and added to `futures`.
+
+        If there is one to `keep`, the others are let go as they end.
+        """
         finished: queue.SimpleQueue[Future] = queue.SimpleQueue()
         for future in futures:
             future.add_done_callback(finished.put)
@@ -195,6 +208,8 @@ class DaskCluster:
             future = self._next(step, finished)
             if future.status in ("error", "cancelled"):
                 self._watched(step, future.result)
+            if keep is not None and future is not keep:
+                future.release()
             if done < len(later):
                 futures += later[done]().futures
                 futures[-1].add_done_callback(finished.put)

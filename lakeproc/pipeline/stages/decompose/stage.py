@@ -1,4 +1,4 @@
-"""The decomposition stage. Spectra stay on the workers; only sums over them come to the driver."""
+"""The decomposition stage. Spectra are read by the workers; only sums over them come to the driver."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,8 +8,7 @@ import pyarrow as pa
 
 from lakeproc.lake.parquet import write_table, write_tables
 from lakeproc.lake.snapshot import DataFile, files_of
-from lakeproc.methods.arrays import Array, Indices, Mask
-from lakeproc.methods.spectra.decomposition import Share, Unknowns, add_shares, block_share, decompose
+from lakeproc.methods.arrays import Indices, Mask
 from lakeproc.methods.spectra.event_terms import EventTerms, Scatter, event_terms, scatter_of
 from lakeproc.methods.spectra.screening import in_band
 from lakeproc.methods.spectra.weighting import Records
@@ -18,6 +17,7 @@ from lakeproc.pipeline.checks.losses import nothing_usable
 from lakeproc.pipeline.engine.cluster import Held
 from lakeproc.pipeline.engine.job import Job
 from lakeproc.pipeline.stages.declare import Facts, Night, Stage, Work
+from lakeproc.pipeline.stages.decompose.blocks import Blocks
 from lakeproc.pipeline.stages.decompose.findings import CHANGE, Finding, channel_notes, finding_notes, stored_findings
 from lakeproc.pipeline.stages.decompose.health import (
     History,
@@ -30,14 +30,12 @@ from lakeproc.pipeline.stages.decompose.health import (
 )
 from lakeproc.pipeline.stages.decompose.precedents import RECENT_EVENTS, clip_limits, screen_preceding
 from lakeproc.pipeline.stages.decompose.screening import Screened, bin_centre_s, rejected, screen_files, spectra_blocks
+from lakeproc.pipeline.stages.decompose.solution import refine, solve
 from lakeproc.pipeline.stages.decompose.terms import (
     Census,
-    TermRows,
     Terms,
-    add_censuses,
     lay_out,
     stored_terms,
-    take_census,
 )
 from lakeproc.pipeline.stages.direct.records import may_be_physical
 from lakeproc.settings.catalogue import Settings
@@ -81,17 +79,20 @@ def _decomposed(work: Work, files: list[DataFile]) -> tuple[list[DataFile], Fact
     findings, terms = clip_limits(job.lake, files) if "clipping" in settings.spectra.faults else [], None
     blocks, census = _screened(job, files, findings)
     if settings.decomposition.find_changes:
-        terms = _solve(job, blocks, census)
-        findings = findings + find_changes(_history(job, blocks, terms, census.events), terms)
+        terms = solve(blocks, census)
+        findings = findings + find_changes(_history(job, blocks.held, terms, -(-census.events // blocks.step)), terms)
         if any(each.finding == CHANGE for each in findings):
-            blocks.release()
+            blocks.held.release()
             (blocks, census), terms = _screened(job, files, findings), None
     if filters := find_filters(census, settings):
-        blocks.release()
+        blocks.held.release()
         (blocks, census), terms = _screened(job, files, findings := findings + filters), None
-    terms = terms or _solve(job, blocks, census)
+    terms = terms or solve(blocks, census)
+    if blocks.step > 1:
+        blocks.held.release()
+        terms = refine(blocks, census, terms)
     findings += find_sensitivities(census, terms, settings)
-    written = cluster.reduce("event terms", _add_written, cluster.hold(write_event_terms, blocks, settings, terms))
+    written = cluster.reduce("event terms", _add_written, blocks.each(write_event_terms, settings, terms))
     if not written.scatter or not files_of(written.files, EVENT_TERMS):
         raise _NothingUsable(written.files, findings)
     physical = {sensor.record: False for sensor in terms.layout.sensors if not sensor.physical}
@@ -105,14 +106,13 @@ def _decomposed(work: Work, files: list[DataFile]) -> tuple[list[DataFile], Fact
     return written.files + found + _write_terms(settings, terms, written.scatter, census), Facts(notes=notes)
 
 
-def _screened(job: Job, files: list[DataFile], findings: list[Finding]) -> tuple[Held[Screened], Census]:
-    blocks = job.cluster.hold(screen_files, spectra_blocks(files), job.settings, None, findings)
-    census = (
-        job.cluster.reduce("screen", add_censuses, job.cluster.hold(take_census, blocks)) if blocks.futures else None
-    )
-    if not census or not census.records:
-        raise _NothingUsable(job.write_each("screen", write_rejections, blocks, job.lake), findings)
-    return blocks, census
+def _screened(job: Job, files: list[DataFile], findings: list[Finding]) -> tuple[Blocks, Census]:
+    blocks = Blocks.screen(job, files, findings)
+    if not blocks.census or not blocks.census.records:
+        raise _NothingUsable(
+            job.write_each("screen", _write_rejections_of, blocks.files, job.settings, findings), findings
+        )
+    return blocks, blocks.census
 
 
 def _history(job: Job, blocks: Held[Screened], terms: Terms, events: int) -> History:
@@ -141,31 +141,8 @@ def _nightly(work: Work, night: Night) -> list[DataFile]:
     return _add_written(job.cluster.map("event terms", write_event_terms, blocks, job.settings, terms)).files
 
 
-def _solve(job: Job, blocks: Held[Screened], census: Census) -> Terms:
-    layout, record_count = lay_out(census)
-    records = job.cluster.hold(records_of, blocks, layout)
-
-    def total_share(values: Array, outlier_misfit: float) -> Share:
-        return job.cluster.reduce(
-            "decompose", add_shares, job.cluster.hold(block_share, records, values, outlier_misfit)
-        )
-
-    stations, rules = len(layout.sensors), job.settings.decomposition
-    unknowns = Unknowns(
-        np.concatenate([layout.sensor_part, layout.path_part]),
-        np.arange(len(record_count)) >= stations,
-        np.concatenate([np.zeros(stations), np.log10(bin_centre_s(layout.path_bin, job.settings))]),
-        record_count,
-    )
-    values, outlier_misfit = decompose(
-        total_share, unknowns, len(term_hz(job.settings)), rules.outlier_threshold, rules.max_iterations
-    )
-    # Rounded as they are stored, so that an update measures against the very same terms.
-    return Terms(layout, values.astype(np.float32).astype(float), outlier_misfit)
-
-
-def records_of(block: Screened, layout: TermRows) -> Records:
-    return layout.records(block)
+def _write_rejections_of(files: list[DataFile], settings: Settings, findings: list[Finding]) -> list[DataFile]:
+    return write_rejections(screen_files(files, settings, None, findings), settings.lake)
 
 
 def write_rejections(block: Screened, lake: str) -> list[DataFile]:

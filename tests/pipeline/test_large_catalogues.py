@@ -1,0 +1,64 @@
+"""What a run does differently for a large catalogue, on spectra of known sources in clusters of different t*."""
+
+import numpy as np
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+import pytest
+
+from benchmarks.speed.spectra import write_spectra_study
+from lakeproc.methods.correction.problem import Sample
+from lakeproc.pipeline.stages.decompose import blocks
+from lakeproc.pipeline.stages.moments.shape import groups_of
+from lakeproc.synthetic.catalogue import Cluster, Scenario
+
+PLACES_KM = [(east, north) for east in (-20, 0, 20) for north in (-20, 0, 20)]
+CLUSTERS = tuple(Cluster(*place, 6, 0.002 * (3 * index % 8)) for index, place in enumerate(PLACES_KM))
+SCENARIO = Scenario(events=4800, stations=12, clusters=CLUSTERS, aperture_km=30, stress_drop_mpa=1.0, seed=7)
+QUICK = {"subsets.random_bases": 2, "source.model": "learned", "correction.method": "joint"}
+RARE_EVENTS = ["ev00102", "ev00103", "ev00104"]
+
+
+@pytest.fixture(scope="module")
+def large(tmp_path_factory, at):
+    """Three records are of a loud station that has no others."""
+    folder = write_spectra_study(tmp_path_factory.mktemp("large"), SCENARIO, 5).parent
+    (path,) = folder.glob("spectra/*")
+    spectra = pq.read_table(path)
+    rare = spectra.filter(pc.field("event_id").isin(RARE_EVENTS)).to_pylist()[::5]
+    for row in rare:
+        row |= {"station": "RARE"} | {name: np.add(row[name], 2) for name in ("log10_amplitude", "log10_noise")}
+    pq.write_table(spectra.from_pylist(rare, spectra.schema), folder / "spectra" / "rare.parquet")
+    at(folder).run(QUICK, "whole")
+    return at(folder)
+
+
+def test_attenuation_that_differs_between_clusters_is_not_taken_for_a_shape(large):
+    (shape,) = large.rows("FROM source_shape", "whole")
+    assert (shape["model"], shape["level_reason"]) == ("brune", None)
+    assert shape["best_falloff"] == pytest.approx(2, abs=0.1)
+    assert large.value("SELECT event_count FROM calibration", "whole") == 3000
+
+
+def test_no_group_that_shows_the_shape_spans_two_clusters():
+    random, cluster = np.random.default_rng(0), np.repeat(np.arange(9), 110)
+    position_km = np.column_stack([np.array(PLACES_KM)[cluster], 0 * cluster]) + random.random((len(cluster), 3))
+    frequency_hz, log_moment_nm, ones = np.arange(2.0, 12), random.uniform(10, 14, len(cluster)), 1.0 + 0 * cluster
+    sample = Sample(frequency_hz, np.outer(cluster, np.ones(10)), frequency_hz, log_moment_nm, ones, ones, np.eye(10))
+    assert [np.ptp(group.log_amplitude) for group in groups_of([(sample, position_km)])] == [0] * 9
+
+
+def test_terms_that_start_from_a_sample_are_those_of_all_records(large, monkeypatch):
+    monkeypatch.setattr(blocks, "SAMPLE_RECORDS", 2400)
+    assert "decompose" not in large.run(QUICK | {"screening.min_depth_km": -9}, "sampled").reused_stages
+
+    def difference(table, key, where):
+        query = f"SELECT log_amplitude FROM {table} WHERE {where} ORDER BY {key}"
+        whole, sampled = ([row["log_amplitude"] for row in large.rows(query, run)] for run in ("whole", "sampled"))
+        return np.abs(np.subtract(whole, sampled)).max()
+
+    assert 0 < difference("station_terms", "term_id", "station <> 'RARE'") < 0.005
+    assert difference("event_terms", "event_id", f"event_id NOT IN {RARE_EVENTS}") < 0.01
+    assert difference("station_terms", "term_id", "station = 'RARE'") < SCENARIO.radiation_scatter
+    counts = "SELECT list(record_count ORDER BY term_id) FROM station_terms"
+    assert large.value(counts, "sampled") == large.value(counts, "whole")
+    assert large.accounts_for([row["event_id"] for row in large.read("events.csv")], "sampled")
