@@ -44,7 +44,7 @@ def _catalog(bench: Bench) -> Path:
 
 def known_sources(bench: Bench) -> None:
     for radiation in (True, False):
-        settings = RECOMMENDED | {"seed": FIRST_SEED + 300, "analysis.recovery.radiation": radiation}
+        settings = RECOMMENDED | {"seed": FIRST_SEED + 400, "analysis.recovery.radiation": radiation}
         with tempfile.TemporaryDirectory() as lake:
             found = lakeproc.analyze("recovery", _catalog(bench), lake=lake, settings=settings)
         trials, events = found.tables["recovery_trials"].to_pylist(), columns(found.tables["recovery_events"])

@@ -47,6 +47,15 @@ def test_the_simulated_sources_come_back(study, copy):
     )
 
 
+def test_the_default_method_gives_them_back_within_its_stated_error(study, at):
+    """DESC's level moves by about 0.1 from one study of this size to the next."""
+    folder = at(study.folder)
+    assert study.summary.fitted > 0.95 * study.scenario.events
+    assert abs(folder.beside_truth("median(found.mw - truth.mw)", "true")) < 0.03
+    assert folder.beside_truth("corr(ln(found.corner_hz), ln(truth.corner_hz))") > 0.97
+    assert abs(folder.beside_truth("median(ERROR)")) < 1.645 * folder.beside_truth("median(correction_error)") < 0.3
+
+
 def test_columns_agree_with_each_other(study, at):
     bands = lakeproc.query(study.lake, "SELECT event_id, max(lowest_hz), min(highest_hz) FROM subset_fits GROUP BY ALL")
     band_hz = {event_id: band for event_id, *band in (row.values() for row in bands.to_pylist())}

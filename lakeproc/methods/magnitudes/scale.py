@@ -16,6 +16,9 @@ FIRST_STRESS_DROP_MPA = 3.0
 PLAUSIBLE_SLOPES = (0.3, 2.0)  # of magnitude against log moment; Mw has 2/3, and ML of small events about 1
 UNKNOWN_SCALE_ERROR = 1.0
 FALL_OFF_ERROR = 0.5  # of the fall-off within the moment band, which a rough source can double
+# The stations' scatter understates the error of a level: a robust mean is less efficient than a plain one, and all
+# stations share the attenuation near the source. Both were measured on simulations.
+ROBUST_VARIANCE, SHARED_LEVEL_ERROR = 1.2, 0.025
 ANCHORS = ("magnitude", "known-mw", "response", "relative")
 CONTRADICTION_MW = 1.0  # responses that differ from the magnitudes by more are in the wrong unit, or of other sensors
 
@@ -168,7 +171,7 @@ def _anchor(kind: str, evidence: Evidence, relative: Array, rules: AnchorRules) 
 
 
 def _on_magnitudes(evidence: Evidence, relative: Array, rules: AnchorRules) -> Anchor | None:
-    magnitude, variance = evidence.magnitude, evidence.level_variance
+    magnitude, variance = evidence.magnitude, ROBUST_VARIANCE * evidence.level_variance + SHARED_LEVEL_ERROR**2
     usable = np.isfinite(magnitude)
     if rules.exclude_magnitudes:
         usable &= (magnitude <= rules.exclude_magnitudes[0]) | (magnitude >= rules.exclude_magnitudes[1])
