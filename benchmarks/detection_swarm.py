@@ -1,6 +1,6 @@
 """Simulated swarms at seven surface stations: events 3 to 20 s apart, over three units of magnitude.
 
-    python benchmarks/detection_swarm.py [--seeds 301 302 303] [--events 100]
+    python benchmarks/detection_swarm.py [--seeds 401 402 403] [--events 100]
 
 Travel times scatter by 1 % about the model's, and each arrival has a coda of five times its energy. Exits 1 if a target
 is missed.
@@ -40,7 +40,7 @@ def scored(events: int, seed: int, scheduler: str) -> tuple[np.ndarray, np.ndarr
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, nargs="+", default=range(301, 311))
+    parser.add_argument("--seeds", type=int, nargs="+", default=range(401, 411))
     parser.add_argument("--events", type=int, default=100)
     arguments = parser.parse_args()
     with DaskCluster(workers=1) as cluster:

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from lakeproc.methods.arrays import Array, Indices, Mask
-from lakeproc.methods.detection.fitting import NONE, Fits, Fitter, log_ratio
+from lakeproc.methods.detection.fitting import NONE, Fits, Fitter, best_first, log_ratio
 from lakeproc.methods.detection.network import Network
 from lakeproc.methods.detection.places import place_log_odds
 from lakeproc.methods.detection.triggers import EITHER, Triggers
-from lakeproc.methods.detection.votes import bursts, least_count, voted_origins
+from lakeproc.methods.detection.votes import Origins, bursts, least_count, voted_origins
 from lakeproc.methods.location.station_pairs import UNKNOWNS
 from lakeproc.methods.location.travel_times import P, S
 
@@ -121,9 +121,22 @@ class Associator:
         return sorted(found, key=lambda each: -each.score)
 
     def fits(self) -> Fits:
-        """Of every origin that the grid suggests, best first."""
-        origins = voted_origins(self.network, self.triggers, self.density_hz, self.least)
-        return Fitter(self.network, self.triggers, self.density_hz)(origins)
+        """Of every origin that the grid suggests, best first.
+
+        A faint event shows S alone, and on the coarse grid a source that takes some of those for P gets as many votes.
+        So where most sensors of a good fit have only one phase, its triggers vote again as S.
+        """
+        fitter = Fitter(self.network, self.triggers, self.density_hz)
+        fits = fitter(voted_origins(self.network, self.triggers, self.density_hz, self.least))
+        best = (fits.rows[each] for each in unrivalled(fits, fits.score, self.least_score))
+        again = [self._origins_as_s(np.unique(rows[rows != NONE])) for rows in best if _is_one_phase(rows != NONE)]
+        if not again:
+            return fits
+        return best_first([fits, fitter(Origins(*map(np.concatenate, zip(*again, strict=True))))])
+
+    def _origins_as_s(self, rows: Indices) -> Origins:
+        density_hz = np.where(np.array([P, S]) == S, self.density_hz[rows], np.inf)
+        return voted_origins(self.network, self.triggers.take(rows), density_hz, self.least)
 
     def _place_log_odds(self, fits: Fits, found: list[Candidate]) -> Array:
         """A clear source has no say on fits that share its own triggers."""
@@ -168,6 +181,11 @@ class Associator:
         return Candidate(
             *source, rows, phase, claimed, claim, fits.position_km[rivals], standing[rivals] - standing[best]
         )
+
+
+def _is_one_phase(arrivals: Mask) -> bool:
+    """Whether most of the sensors that have any of these `arrivals`, (sensor, phase), have only one."""
+    return bool(2 * arrivals.all(axis=1).sum() < arrivals.any(axis=1).sum())
 
 
 def unrivalled(fits: Fits, standing: Array, least: float) -> list[int]:

@@ -10,6 +10,7 @@ unknowns: the closer the fit that is asked for, the more hypocentres there are t
 and the best is kept.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -67,11 +68,7 @@ class Fitter:
             self._annealed(Origins._make(column[first : first + size] for column in origins))
             for first in range(0, max(len(origins.time_us), 1), size)
         ]
-        fits = Fits(*map(np.concatenate, zip(*parts, strict=True)))
-        # The last digits depend on which origins were fitted together, and so on where a chunk starts.
-        fits = fits._replace(score=fits.score.round(6), position_km=fits.position_km.round(7))
-        order = np.argsort(-fits.score, kind="stable")
-        return Fits._make(column[order] for column in fits)
+        return best_first(parts)
 
     def _annealed(self, origins: Origins) -> Fits:
         count, network = len(origins.time_us), self.network
@@ -144,6 +141,15 @@ class Fitter:
         step[:, :3] = moved_km - position_km
         step[:, 3] = (pull[:, 3, 0] - (normal[:, 3, :3] * step[:, :3]).sum(axis=1)) / normal[:, 3, 3]
         return step
+
+
+def best_first(parts: Sequence[Fits]) -> Fits:
+    """All of them, in order of falling score."""
+    fits = Fits(*map(np.concatenate, zip(*parts, strict=True)))
+    # The last digits depend on which origins were fitted together, and so on where a chunk starts.
+    fits = fits._replace(score=fits.score.round(6), position_km=fits.position_km.round(7))
+    order = np.argsort(-fits.score, kind="stable")
+    return Fits._make(column[order] for column in fits)
 
 
 class _Match(NamedTuple):
