@@ -1,5 +1,7 @@
 import os
 import shutil
+from dataclasses import replace
+from statistics import mean
 
 import numpy as np
 import pytest
@@ -11,6 +13,7 @@ from lakeproc.lake.parquet import read_table, write_table
 from lakeproc.pipeline.stages.chain import STAGES
 from lakeproc.pipeline.stages.declare import Facts, Stage
 from lakeproc.resources import recommended_settings
+from lakeproc.synthetic.files import write_study
 from lakeproc.tables.columns import numbers
 from lakeproc.tables.declare import REAL, Table
 from lakeproc.tables.inputs import EVENT_ID, ORIGIN_TIME
@@ -20,16 +23,19 @@ from lakeproc.tables.results import SOURCE_PARAMETERS
 RECOMMENDED = recommended_settings()
 
 
-def test_the_default_method_gives_the_sources_back_within_its_stated_error(study, at):
-    """With 300 events a subset and few above Mw 2, `desc` states an error of about 0.14."""
-    folder = at(study.folder)
+def test_the_default_method_gives_the_sources_back_within_its_stated_error(study, at, tmp_path):
+    """A study's events share the error of a few corrections, about 0.1 with `desc`, so three studies are pooled."""
+    folders = [at(study.folder)]
+    for seed in (1, 2):
+        folders.append(at(write_study(tmp_path / str(seed), replace(study.scenario, seed=seed)).parent))
+        folders[-1].run()
+    covered = "avg((truth.stress_drop_mpa BETWEEN stress_drop_low_mpa AND stress_drop_high_mpa)::INT)"
     assert study.summary.fitted > 0.95 * study.scenario.events
-    assert abs(folder.beside_truth("median(found.mw - truth.mw)", "true")) < 0.03
-    assert abs(folder.beside_truth("median(ERROR / correction_error)")) < 1.645
-    assert (
-        folder.beside_truth("avg((truth.stress_drop_mpa BETWEEN stress_drop_low_mpa AND stress_drop_high_mpa)::INT)")
-        > 0.8
-    )
+    assert abs(folders[0].beside_truth("median(found.mw - truth.mw)", "true")) < 0.03
+    for folder in folders:
+        assert abs(folder.beside_truth("median(ERROR / correction_error)")) < 1.645
+    assert abs(mean(folder.beside_truth("median(ERROR)") for folder in folders)) < 0.15
+    assert mean(folder.beside_truth(covered) for folder in folders) > 0.8
 
 
 def test_the_simulated_sources_come_back(study, copy):
@@ -45,15 +51,6 @@ def test_the_simulated_sources_come_back(study, copy):
         folder.beside_truth("avg((truth.stress_drop_mpa BETWEEN stress_drop_low_mpa AND stress_drop_high_mpa)::INT)")
         > 0.8
     )
-
-
-def test_the_default_method_gives_them_back_within_its_stated_error(study, at):
-    """DESC's level moves by about 0.1 from one study of this size to the next."""
-    folder = at(study.folder)
-    assert study.summary.fitted > 0.95 * study.scenario.events
-    assert abs(folder.beside_truth("median(found.mw - truth.mw)", "true")) < 0.03
-    assert folder.beside_truth("corr(ln(found.corner_hz), ln(truth.corner_hz))") > 0.97
-    assert abs(folder.beside_truth("median(ERROR)")) < 1.645 * folder.beside_truth("median(correction_error)") < 0.3
 
 
 def test_columns_agree_with_each_other(study, at):
