@@ -1,14 +1,19 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+# Three at a time keep two cores busy, as many tests wait for other processes.
+PYTEST = $(BIN)/python -m pytest -q -n 3 --dist loadscope
 
-.PHONY: demo test lint docs site install
+.PHONY: demo test test-all lint docs site install
 
 demo: install
 	$(BIN)/lakeproc demo
 
 test: $(VENV)/.dev
-	$(BIN)/python -m pytest -q -n 2 --dist loadscope
+	$(PYTEST) -m "not slow"
+
+test-all: $(VENV)/.dev
+	$(PYTEST)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

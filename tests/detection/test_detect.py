@@ -35,6 +35,7 @@ def assert_all_found(survey, summary, within_s=0.15, within_km=0.7):
     assert len(match_events(survey, events, within_s, within_km).true) == len(events) == len(survey.time_s)
 
 
+@pytest.mark.slow
 def test_a_downhole_survey_is_found_and_picked_whatever_the_chunk_length(tmp_path, detect):
     survey = replace(downhole_survey(24, 26), time_s=np.linspace(0.9, 24.9, 24), spikes_hz=1.0, bursts_hz=0.02)
     catalog = write_survey(tmp_path, survey, 13)

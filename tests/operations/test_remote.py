@@ -229,7 +229,7 @@ def test_a_killed_local_worker_is_replaced(local, tmp_path, cli):
     assert state(lake) == local[1]["run"]
 
 
-@pytest.mark.parametrize("where", ["disk", "s3"])
+@pytest.mark.parametrize("where", [pytest.param("disk", marks=pytest.mark.slow), "s3"])
 def test_two_updates_at_once_lose_and_double_nothing(where, local, remote, cluster, fresh, cli):
     lake = fresh(where)
     with ThreadPoolExecutor() as pool:
@@ -257,6 +257,7 @@ def test_the_first_bytes_of_an_object_are_its_first(s3):
     assert storage.read_bytes(f"{s3.bucket}/header", 4) == b"head"
 
 
+@pytest.mark.slow
 def test_unattended_nights_lose_nothing(s3, cluster, tmp_path):
     """The short form of benchmarks/nights.py."""
     mishaps = {1: "dataselect page", 2: "kill", 3: "off", 4: "event 429", 6: "off"}
