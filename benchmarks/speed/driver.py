@@ -4,7 +4,6 @@ import os
 import shutil
 import time
 from concurrent.futures import ProcessPoolExecutor
-from itertools import islice
 from multiprocessing import get_context
 from pathlib import Path
 
@@ -21,13 +20,12 @@ from lakeproc.pipeline.stages.spectra.stage import MEASURE
 from lakeproc.pipeline.stages.subsets.stage import write_subsets
 from lakeproc.settings.load import load_settings
 from lakeproc.synthetic.catalogue import draw_sites, draw_sources
-from lakeproc.synthetic.files import write_settings, write_tables
+from lakeproc.synthetic.files import write_settings
 from lakeproc.tables.inputs import EVENTS
 from lakeproc.tables.results import MOMENTS
 from speed.scale import scenario_of
+from speed.spectra import write_catalogue
 from speed.timing import Setup, peak_kb
-
-FILE_EVENTS = 1_000_000  # a text table takes six times its size while it is read
 
 
 def growth(setup: Setup) -> None:
@@ -42,11 +40,7 @@ def _write_catalogue(folder: Path, events: int) -> None:
     if not (folder / "catalog.toml").exists():
         folder.mkdir(parents=True, exist_ok=True)
         scenario = scenario_of(events)
-        write_tables(folder, scenario, draw_sources(scenario), draw_sites(scenario))
-        with (folder / "events.csv").open() as whole:
-            heading = next(whole)
-            for number, lines in enumerate(iter(lambda: "".join(islice(whole, FILE_EVENTS)), "")):
-                (folder / f"events-{number:03d}.csv").write_text(heading + lines)
+        write_catalogue(folder, scenario, draw_sources(scenario), draw_sites(scenario))
         write_settings(folder, '[inputs]\nevents = "events-*.csv"\nspectra = "stations.csv"  # listed, and never read')
 
 

@@ -1,5 +1,6 @@
 """Spectra of known sources, made without waveforms, for catalogues too large to simulate in full."""
 
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +16,8 @@ from lakeproc.synthetic.waveforms import path_log_amplitude
 FREQUENCY_HZ = np.array([frequency for frequency in log_grid(0.5, 100, 64) if frequency <= 45])
 EVENTS_PER_FILE = 10_000
 SPECTRAL_SCATTER = 0.1
+ROUNDING = 1 / 64  # in log amplitude: far below the scatter, and ten million events then fit on a disk
+TABLE_EVENTS = 1_000_000  # a text table takes six times its size while it is read
 
 
 def write_spectra_study(folder: Path, scenario: Scenario, stations_per_event: int = 10) -> Path:
@@ -26,11 +29,20 @@ def write_spectra_study(folder: Path, scenario: Scenario, stations_per_event: in
         pq.write_table(
             _spectra(scenario, sources, sites, events, stations_per_event),
             folder / f"spectra/{first:09d}.parquet",
-            use_dictionary=["event_id", "network", "station", "frequency_hz.list.element"],
+            compression="zstd",
         )
-    write_tables(folder, scenario, sources, sites)
-    inputs = '[inputs]\nevents = "events.csv"\nspectra = "spectra/*.parquet"'
+    write_catalogue(folder, scenario, sources, sites)
+    inputs = '[inputs]\nevents = "events-*.csv"\nspectra = "spectra/*.parquet"'
     return write_settings(folder, 'lake = "lake"', "", inputs)
+
+
+def write_catalogue(folder: Path, scenario: Scenario, sources: Sources, sites: Sites) -> None:
+    """The tables, with the events also in parts, as `events-*.csv`."""
+    write_tables(folder, scenario, sources, sites)
+    with (folder / "events.csv").open() as whole:
+        heading = next(whole)
+        for number, lines in enumerate(iter(lambda: "".join(islice(whole, TABLE_EVENTS)), "")):
+            (folder / f"events-{number:03d}.csv").write_text(heading + lines)
 
 
 def _spectra(scenario: Scenario, sources: Sources, sites: Sites, events: np.ndarray, per_event: int) -> pa.Table:
@@ -60,7 +72,7 @@ def _spectra(scenario: Scenario, sources: Sources, sites: Sites, events: np.ndar
             "station": pa.array(sites.code).take(station),
             "travel_time_s": travel_s,
             "frequency_hz": lists(np.tile(FREQUENCY_HZ, len(event))),
-            "log10_amplitude": lists(log_amplitude),
-            "log10_noise": lists(log_noise),
+            "log10_amplitude": lists(np.round(log_amplitude / ROUNDING) * ROUNDING),
+            "log10_noise": lists(np.round(log_noise / ROUNDING) * ROUNDING),
         }
     )

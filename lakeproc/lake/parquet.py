@@ -1,8 +1,7 @@
 """Writing and reading the lake's Parquet files. A file is part of the lake only once a snapshot lists it."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
-from itertools import pairwise
 
 import numpy as np
 import pyarrow as pa
@@ -30,25 +29,22 @@ def write_tables(lake: str, *tables: tuple[Table, pa.Table]) -> list[DataFile]:
     return list(storage.overlapped(lake, partial(_put_file, lake), parts, READERS))
 
 
-def _partitions(table: Table, rows: pa.Table) -> list[tuple[str, pa.Table]]:
+def _partitions(table: Table, rows: pa.Table) -> Iterator[tuple[str, pa.Table]]:
     """The folder and the rows of each."""
-    rows = table.conform(rows)
-    if not len(rows):
-        return []
+    if not len(rows := table.conform(rows)):
+        return
     if table.month_column is None:
-        return [(table.name, rows)]
+        yield table.name, rows
+        return
     month = months(rows[table.month_column])
-    keys: list[np.ndarray] = [month.view(np.int64)]
-    if "latitude" in rows.schema.names:
-        keys.insert(0, place_key(numbers(rows, "latitude"), numbers(rows, "longitude")))
-    order = np.lexsort(keys)
-    if (np.diff(order) != 1).any():
-        rows, month = rows.take(order), month[order]
-    starts = [0, *(np.flatnonzero(np.diff(month.view(np.int64))) + 1), len(rows)]
-    return [
-        (f"{table.name}/month={month_name(month[start])}", rows.slice(start, end - start))
-        for start, end in pairwise(starts)
-    ]
+    order, rows = np.argsort(month.view(np.int64), kind="stable"), rows.combine_chunks()
+    for own in np.split(order, np.flatnonzero(np.diff(month.view(np.int64)[order])) + 1):
+        part = rows.slice(own[0], len(own)) if own[-1] - own[0] < len(own) else rows.take(own)
+        if "latitude" in rows.schema.names:
+            part = part.take(
+                np.argsort(place_key(numbers(part, "latitude"), numbers(part, "longitude")), kind="stable")
+            )
+        yield f"{table.name}/month={month_name(month[own[0]])}", part
 
 
 def months(times: pa.ChunkedArray) -> np.ndarray:

@@ -1,6 +1,8 @@
 """DuckDB connections with the lake's tables as views."""
 
+import os
 import re
+import tempfile
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from functools import cache
@@ -13,7 +15,7 @@ from fsspec.implementations.local import LocalFileSystem
 
 from lakeproc import storage
 from lakeproc.lake.parquet import fetch_ahead, read_table
-from lakeproc.lake.snapshot import DataFile, files_of
+from lakeproc.lake.snapshot import DataFile, files_of, new_id
 from lakeproc.resources import shipped_sql
 from lakeproc.tables.declare import Table
 from lakeproc.tables.registry import TABLES
@@ -21,6 +23,7 @@ from lakeproc.tables.registry import TABLES
 Connection = duckdb.DuckDBPyConnection
 # DuckDB spends some ten requests on each remote file, so a job fetches a table this small whole, with one for each.
 FETCHED_BYTES = 16 * 2**20
+QUERY_MEMORY = "800MB"  # a job's query that needs more spills to the temporary folder
 
 
 def connect(threads: int | None = None) -> Connection:
@@ -80,7 +83,11 @@ def query_shipped(
 ) -> pa.Table:
     """The same for `sql/<name>.sql`, on a database that the process shares."""
     database = _database(storage.filesystem(lake)[0])
-    return storage.retrying(lambda: _query(database.cursor(), lake, files, shipped_sql(name), parameters, in_memory))
+    asked = lake, files, shipped_sql(name), parameters, in_memory
+    try:
+        return storage.retrying(lambda: _query(database.cursor(), *asked))
+    except duckdb.OutOfMemoryException:  # a step that cannot spill takes the memory that it needs
+        return storage.retrying(lambda: _query(connect(threads=1), *asked))
 
 
 @cache
@@ -88,6 +95,8 @@ def _database(system: fsspec.AbstractFileSystem) -> Connection:
     """Opening one takes longer than most queries. It has one thread, so that row order and sums never vary."""
     database = connect(threads=1)
     database.execute("SET GLOBAL TimeZone = 'UTC'; SET GLOBAL enable_external_file_cache = false")
+    spill = os.path.join(tempfile.gettempdir(), f"lakeproc-spill-{new_id()}")
+    database.execute(f"SET memory_limit = '{QUERY_MEMORY}'; SET temp_directory = {quoted(spill)}")
     if not isinstance(system, LocalFileSystem):
         database.register_filesystem(system)
     return database

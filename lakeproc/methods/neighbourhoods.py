@@ -70,9 +70,9 @@ def clusters(position_km: Array, gap_km: float | None = None) -> list[Indices]:
         if len(large := [part for part in parts if len(part) >= LARGE_CLUSTER]) < 2:
             found.append(rows)
             continue
-        label, held = np.zeros(len(rows), int), np.concatenate(large)
+        label, held = np.full(len(rows), -1), np.concatenate(large)
         label[held] = np.repeat(np.arange(len(large)), [len(part) for part in large])
-        if len(rest := np.setdiff1d(np.arange(len(rows)), held)):
+        if len(rest := np.flatnonzero(label < 0)):
             label[rest] = label[held[cKDTree(position_km[rows[held]]).query(position_km[rows[rest]])[1]]]
         found += [rows[label == index] for index in range(len(large))]
     return sorted(found, key=len, reverse=True)

@@ -1,10 +1,15 @@
 """Arrow columns as NumPy arrays, and rows by event."""
 
+from collections.abc import Iterator
+from functools import reduce
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from lakeproc.methods.arrays import Array, Indices
+
+SLICE_ROWS = 1_000_000  # what takes several times its input's memory is done on this many rows at a time
 
 
 def numbers(rows: pa.Table, name: str) -> Array:
@@ -23,7 +28,16 @@ def curves(rows: pa.Table, name: str) -> Array:
     return values.reshape(len(rows), -1) if len(rows) else np.empty((0, 0), np.float32)
 
 
-def among(rows: pa.Table, events: pa.Table, keep: bool = True) -> pa.Table:
+def slices(rows: pa.Table) -> Iterator[pa.Table]:
+    """Of `SLICE_ROWS`; an empty table has one."""
+    return (rows.slice(start, SLICE_ROWS) for start in range(0, max(len(rows), 1), SLICE_ROWS))
+
+
+def among(rows: pa.Table, events: pa.Table, keep: bool = True, by: str = "event_id") -> pa.Table:
     """The rows whose `event_id` is one of those in `events` or, without `keep`, is none of them."""
-    named = pc.is_in(rows["event_id"], events["event_id"])
+    if rows[by].equals(events[by]):
+        return rows if keep else rows.schema.empty_table()
+    if len(rows) <= SLICE_ROWS < len(events):  # a set of the few is cheaper
+        events = among(events.select([by]), rows, by=by)
+    named = reduce(pc.or_, (pc.is_in(rows[by], part[by]) for part in slices(events)))
     return rows.filter(named if keep else pc.invert(named))

@@ -1,15 +1,18 @@
 """What a run does differently for a large catalogue, on spectra of known sources in clusters of different t*."""
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 import pytest
 
 from benchmarks.speed.spectra import write_spectra_study
+from lakeproc.lake import history, session
 from lakeproc.methods.correction.problem import Sample
 from lakeproc.pipeline.stages.decompose import blocks
 from lakeproc.pipeline.stages.moments.shape import groups_of
 from lakeproc.synthetic.catalogue import Cluster, Scenario
+from lakeproc.tables import columns
 
 PLACES_KM = [(east, north) for east in (-20, 0, 20) for north in (-20, 0, 20)]
 CLUSTERS = tuple(Cluster(*place, 6, 0.002 * (3 * index % 8)) for index, place in enumerate(PLACES_KM))
@@ -62,3 +65,33 @@ def test_terms_that_start_from_a_sample_are_those_of_all_records(large, monkeypa
     counts = "SELECT list(record_count ORDER BY term_id) FROM station_terms"
     assert large.value(counts, "sampled") == large.value(counts, "whole")
     assert large.accounts_for([row["event_id"] for row in large.read("events.csv")], "sampled")
+
+
+@pytest.mark.parametrize(("count", "others"), [(0, 0), (0, 30), (30, 0), (5, 30), (30, 5), (30, 30)])
+@pytest.mark.parametrize("keep", [True, False])
+def test_ids_are_matched_alike_in_slices(count, others, keep, monkeypatch):
+    monkeypatch.setattr(columns, "SLICE_ROWS", 7)
+    random = np.random.default_rng(count + others)
+    rows, events = (pa.table({"event_id": random.integers(0, 25, size).astype(str)}) for size in (count, others))
+    for each in (events, rows):
+        named = each["event_id"].to_pylist()
+        expected = [id_ for id_ in rows["event_id"].to_pylist() if (id_ in named) == keep]
+        assert columns.among(rows, each, keep)["event_id"].to_pylist() == expected
+
+
+def test_a_catalogue_that_is_taken_in_slices_keeps_its_stored_spectra(copy, monkeypatch):
+    monkeypatch.setattr(columns, "SLICE_ROWS", 250)
+    before, stored = copy.results(), set(copy.lake.glob("spectra/*/*"))
+    night = copy.update()
+    assert (night.new, night.revised, night.withdrawn) == (0, 0, 0)
+    assert copy.run(name="sliced").lost == 0
+    assert set(copy.lake.glob("spectra/*/*")) == stored
+    assert copy.results("sliced") == before
+
+
+def test_a_query_that_cannot_work_within_its_memory_takes_more(study, monkeypatch):
+    files = history.existing(str(study.lake)).run().files
+    expected = session.query_shipped(str(study.lake), files, "stages/tally")
+    monkeypatch.setattr(session, "QUERY_MEMORY", "10kB")
+    monkeypatch.setattr(session, "_database", session._database.__wrapped__)
+    assert session.query_shipped(str(study.lake), files, "stages/tally") == expected

@@ -36,6 +36,10 @@ class Holdings:
     def events(self) -> pa.Table:
         return self._read(EVENTS, self._ingested)
 
+    @property
+    def event_count(self) -> int:
+        return sum(file.rows for file in self.sound(files_of(self._ingested, EVENTS)))
+
     @cached_property
     def stations(self) -> pa.Table:
         return self._read(STATIONS, self._ingested)
@@ -57,6 +61,8 @@ class Holdings:
         return self._read(SUBSET_QUERY_FILES, self.run.files)
 
     def picks_of(self, events: pa.Table) -> pa.Table:
+        if not files_of(self._ingested, PICKS):
+            return PICKS.empty()
         stored = among(self.events, events)
         return among(self._read(PICKS, in_months_of(self._ingested, stored)), stored)
 

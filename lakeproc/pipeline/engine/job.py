@@ -20,6 +20,7 @@ from lakeproc.lake.receipts import Receipts, write_receipt
 from lakeproc.lake.snapshot import DataFile, Snapshot, StoredStage
 from lakeproc.pipeline.engine.cluster import DaskCluster
 from lakeproc.settings.catalogue import Settings
+from lakeproc.tables.columns import slices
 
 A = TypeVar("A")
 log = logging.getLogger("lakeproc")
@@ -35,7 +36,7 @@ def digest(*parts: Any) -> str:
     state = hashlib.sha256(str(RESULTS_EDITION).encode())
     for part in parts:
         if isinstance(part, pa.Table):
-            for batch in part.combine_chunks().to_batches():
+            for batch in (batch for rows in slices(part) for batch in rows.combine_chunks().to_batches()):
                 state.update(batch.serialize())
         elif isinstance(part, BaseModel):
             state.update(part.model_dump_json().encode())

@@ -67,7 +67,7 @@ class LocalWorkers:
             KEEP_FREED_MEMORY
             | dict(os.environ)
             | ONE_THREAD
-            | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
+            | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path)), "TMPDIR": self._folder}
         )
         # In a group of their own, they can be ended together, and Ctrl-C is the driver's alone to handle.
         return subprocess.Popen(

@@ -14,25 +14,30 @@ from lakeproc.pipeline.stages.spectra.owed import events_where
 from lakeproc.readers.notes import counted
 from lakeproc.tables import reasons
 from lakeproc.tables.columns import among
+from lakeproc.tables.inputs import EVENTS
 from lakeproc.tables.results import SOURCE_PARAMETERS
 
 NO_SAMPLES = pc.field("reason").isin(["no waveforms", reasons.OUT_OF_REACH, reasons.UNREADABLE])
 
 
-def without_result(held: Holdings, events: pa.Table, files: Sequence[DataFile]) -> pa.Table:
-    """Those of the stored `events` that have a result in the stored run, and none in `files`."""
-    stored = held.sound(files_of(in_months_of(held.run.files, events), SOURCE_PARAMETERS))
-    before, after = (read_table(held.lake, SOURCE_PARAMETERS, each, ["event_id"]) for each in (stored, files))
-    return among(among(events, before), after, keep=False)
+def without_result(held: Holdings, events: pa.Table | None, files: Sequence[DataFile]) -> pa.Table:
+    """Those of the stored `events`, or of all, that have a result in the stored run and none in `files`."""
+    stored = files_of(held.run.files if events is None else in_months_of(held.run.files, events), SOURCE_PARAMETERS)
+    before, after = (
+        read_table(held.lake, SOURCE_PARAMETERS, each, ["event_id"]) for each in (held.sound(stored), files)
+    )
+    if not len(gone := among(before, after, keep=False)):
+        return EVENTS.empty()
+    return among(held.events if events is None else events, gone)
 
 
 def lost_by_run(work: Work, run: Run, held: Holdings) -> int:
     """Other settings or another catalogue may rightly give fewer results. Inputs that have gone may not."""
     job, inputs, name = work.job, work.inputs, held.run.name
-    rules, stored = job.settings.update, len(held.events)
+    rules, stored = job.settings.update, held.event_count
     for file, problem in job.damage(held.run.stages["ingest"].files).items():
         job.warn(f"{file.path} is {problem}, so what the inputs no longer have of it is lost")
-    if not len(lost := without_result(held, held.events, run.files)):
+    if not len(lost := without_result(held, None, run.files)):
         return 0
     listed = among(lost, inputs.events)
     starved = among(listed, events_where(job.lake, run.files, NO_SAMPLES))

@@ -125,4 +125,4 @@ def _located(rows: pa.Table) -> tuple[pa.Table, list[Rejection]]:
             place = latitude[row], longitude[row], depth_km[row]
             rejected.append((rows["event_id"][row].as_py(), reason, detail.format(*place)))
         usable &= ~faulty
-    return rows.filter(usable), rejected
+    return rows.filter(usable) if rejected else rows, rejected

@@ -50,7 +50,8 @@ class Blocks:
 def _census_and_sample(
     files: list[DataFile], settings: Settings, findings: Sequence[Finding], step: int
 ) -> tuple[Census, Screened]:
-    block = screen_files(files, settings, None, findings)
+    filters_known = any(each.frequency_hz for each in findings)
+    block = screen_files(files, settings, None, findings, settings.screening.find_filters and not filters_known)
     return take_census(block), block if step == 1 else _every(step, block)
 
 

@@ -93,7 +93,7 @@ class Screened:
     noise_level: Array
     """(record, 2): the mean log noise in the lower and the upper half of the band."""
     typical: dict[Sensor, tuple[int, Array]]
-    """Each sensor's number of records, and their median signal and noise on the whole grid, as ground velocity."""
+    """If asked for: each sensor's number of records, and their median signal and noise as ground velocity."""
 
     def each_alone(self, frequency_hz: Array) -> Array:
         """The spectra for a use that has no terms to predict them: NaN unless they are well above their own noise."""
@@ -113,14 +113,18 @@ def spectra_blocks(files: Sequence[DataFile]) -> list[list[DataFile]]:
 
 
 def screen_files(
-    files: Sequence[DataFile], settings: Settings, reach: Reach | None = None, findings: Sequence[Finding] = ()
+    files: Sequence[DataFile],
+    settings: Settings,
+    reach: Reach | None = None,
+    findings: Sequence[Finding] = (),
+    typical: bool = False,
 ) -> Screened:
     """`files` holds spectra, with no event split between two, and the events of their months."""
     events = read_table(
         settings.lake, EVENTS, files, ["event_id", "time", "latitude", "longitude", "depth_km", "magnitude"]
     )
     spectra = read_table(settings.lake, SPECTRA, files)
-    return screen(spectra, among(events, spectra), settings, reach, findings)
+    return screen(spectra, among(events, spectra), settings, reach, findings, typical)
 
 
 def screen(
@@ -129,13 +133,14 @@ def screen(
     settings: Settings,
     reach: Reach | None = None,
     findings: Sequence[Finding] = (),
+    typical: bool = False,
 ) -> Screened:
     rules = settings.screening
     event = pc.index_in(spectra["event_id"], events["event_id"]).to_numpy()
     band, kept_hz = in_band(grid_hz(settings), rules.band_hz), decomposed(settings)
     signal, noise = curves(spectra, "log_signal"), curves(spectra, "log_noise")
     sensors, sensor = sensors_of(spectra, settings, findings)
-    typical = _typical(signal, noise, sensors, sensor, grid_hz(settings)) if rules.find_filters and not reach else {}
+    shapes = _typical(signal, noise, sensors, sensor, grid_hz(settings)) if typical else {}
     signal = within_filters(signal, sensors, sensor, findings, grid_hz(settings))
     in_signal, in_noise = (_columns(matrix, band) for matrix in (signal, noise))
     has_level = np.isfinite(_columns(signal, in_band(grid_hz(settings), settings.moments.band_hz))).all(axis=1)
@@ -176,7 +181,7 @@ def screen(
         _windows(spectra.select(["window_s", "ground_motion"]).take(rows)),
         rejected(spectra, failed),
         noise_level,
-        typical,
+        shapes,
     )
 
 

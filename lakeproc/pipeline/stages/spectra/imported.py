@@ -13,7 +13,7 @@ from lakeproc.lake.session import query_shipped
 from lakeproc.lake.snapshot import DataFile
 from lakeproc.methods.arrays import Indices
 from lakeproc.pipeline.adapters.options import grid_hz
-from lakeproc.pipeline.engine.job import Job
+from lakeproc.pipeline.engine.job import Job, batch_size
 from lakeproc.readers.notes import counted
 from lakeproc.readers.spectra.amplitudes import SETTING, read_spectra_file
 from lakeproc.settings.catalogue import Settings
@@ -21,6 +21,8 @@ from lakeproc.storage import StoredFile
 from lakeproc.tables.inputs import EVENTS
 from lakeproc.tables.results import REJECTIONS
 from lakeproc.tables.spectra import SPECTRA
+
+TASK_FILES = (1, 16)  # each task reads the ids of the whole catalogue
 
 
 class _Imported(NamedTuple):
@@ -30,8 +32,12 @@ class _Imported(NamedTuple):
 
 
 def import_spectra(job: Job, sources: Sequence[StoredFile], event_files: Sequence[DataFile]) -> list[DataFile]:
-    """A task for each input file. Where an event is spread over several, each month is then gathered into one file."""
-    imported = job.cluster.map("spectra", import_file, [file.url for file in sources], job.settings, event_files)
+    """Where an event is spread over several input files, each month is then gathered into one file."""
+    size = batch_size(len(sources), *TASK_FILES)
+    tasks = [[file.url for file in sources[start : start + size]] for start in range(0, len(sources), size)]
+    imported = [
+        each for task in job.cluster.map("spectra", import_files, tasks, job.settings, event_files) for each in task
+    ]
     job.warn(*[note for part in imported for note in part.notes][:10])
     files = [file for part in imported for file in part.files]
     if np.bincount(np.concatenate([part.event_rows for part in imported]), minlength=1).max() <= 1:
@@ -42,10 +48,10 @@ def import_spectra(job: Job, sources: Sequence[StoredFile], event_files: Sequenc
     return job.write_each("gather", gather_month, list(by_month.values()), job.lake)
 
 
-def import_file(url: str, settings: Settings, event_files: Sequence[DataFile]) -> _Imported:
-    events = read_table(settings.lake, EVENTS, event_files, ["event_id", "time"])
-    rows, event_rows, notes = table_spectra(url, settings, events)
-    return _Imported(_write_one_per_station(settings.lake, rows), np.unique(event_rows), notes)
+def import_files(urls: Sequence[str], settings: Settings, event_files: Sequence[DataFile]) -> list[_Imported]:
+    events = read_table(settings.lake, EVENTS, event_files, ["event_id", "time"]).combine_chunks()
+    read = (table_spectra(url, settings, events) for url in urls)
+    return [_Imported(_write_one_per_station(settings.lake, rows), np.unique(own), notes) for rows, own, notes in read]
 
 
 def table_spectra(url: str, settings: Settings, events: pa.Table) -> tuple[pa.Table, Indices, list[str]]:

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from math import inf
 
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from lakeproc.lake.parquet import read_table
 from lakeproc.lake.session import query_shipped
@@ -24,6 +23,7 @@ from lakeproc.readers.waveforms.layouts import template_of
 from lakeproc.settings.catalogue import Settings
 from lakeproc.storage import files_version
 from lakeproc.tables.archive import ARCHIVE
+from lakeproc.tables.columns import among, slices
 from lakeproc.tables.inputs import PICKS
 from lakeproc.tables.spectra import EVENT_INPUTS
 
@@ -53,21 +53,7 @@ def plan_spectra(job: Job, inputs: Inputs) -> Plan:
             what = "stations whose files cannot be named, as inputs.stations gives no such channel of theirs"
             job.warn(*counted("inputs.waveforms", what, len(unknown), unknown))
         recipe = recipe_for(settings, inputs)
-        versions = source.versions(events) if source else pa.repeat(files_version(inputs.spectra_files), len(events))
-        if settings.spectra.longest_window_s:  # an event is measured again when a revised magnitude changes its window
-            pairs = zip(versions, windows_s(events, settings.spectra).tolist(), strict=True)
-            versions = [f"{version} {window_s}" for version, window_s in pairs]
-        if near := recipe.neighbours:  # an event is measured again when those that share its windows change
-            pairs = zip(events["event_id"].to_pylist(), versions, strict=True)
-            versions = [version + digest(repr(near[id_])) if id_ in near else version for id_, version in pairs]
-        fingerprints = query_shipped(
-            job.lake,
-            [],
-            "stages/fingerprints",
-            {"located": settings.spectra.predict_picks, "picks_given": inputs.picks is not None},
-            events=events.append_column("version", pa.array(versions, pa.string())),
-            picks=PICKS.empty() if inputs.picks is None else inputs.picks,
-        )
+        fingerprints = pa.concat_tables(_fingerprints(job, inputs, part, source, recipe) for part in slices(events))
     table = settings.inputs.spectra and settings.inputs.spectra.model_dump(exclude={"path", "storage"})
     channels = settings.inputs.waveforms and settings.inputs.waveforms.channels
     epochs = recipe.responses.key_parts() if recipe.responses else None
@@ -81,7 +67,29 @@ def plan_spectra(job: Job, inputs: Inputs) -> Plan:
         recipe.stations_from_headers,
         inputs.stations if recipe.station_position_km else None,
     )
-    return Plan(source, recipe, recipe_key, EVENT_INPUTS.conform(fingerprints), index)
+    return Plan(source, recipe, recipe_key, fingerprints, index)
+
+
+def _fingerprints(
+    job: Job, inputs: Inputs, events: pa.Table, source: WaveformSource | None, recipe: Recipe
+) -> pa.Table:
+    rules = job.settings.spectra
+    versions = source.versions(events) if source else pa.repeat(files_version(inputs.spectra_files), len(events))
+    if rules.longest_window_s:  # an event is measured again when a revised magnitude changes its window
+        pairs = zip(versions, windows_s(events, rules).tolist(), strict=True)
+        versions = [f"{version} {window_s}" for version, window_s in pairs]
+    if near := recipe.neighbours:  # an event is measured again when those that share its windows change
+        pairs = zip(events["event_id"].to_pylist(), versions, strict=True)
+        versions = [version + digest(repr(near[id_])) if id_ in near else version for id_, version in pairs]
+    found = query_shipped(
+        job.lake,
+        [],
+        "stages/fingerprints",
+        {"located": rules.predict_picks, "picks_given": inputs.picks is not None},
+        events=events.append_column("version", pa.array(versions, pa.string())),
+        picks=PICKS.empty() if inputs.picks is None else inputs.picks,
+    )
+    return EVENT_INPUTS.conform(found)
 
 
 def waveform_source(
@@ -115,4 +123,4 @@ def recipe_for(settings: Settings, inputs: Inputs) -> Recipe:
 
 def unmatched(fingerprints: pa.Table, others: pa.Table) -> pa.Table:
     """The rows of `fingerprints` that `others` lacks."""
-    return fingerprints.filter(pc.invert(pc.is_in(fingerprints["fingerprint"], others["fingerprint"])))
+    return among(fingerprints, others, keep=False, by="fingerprint")

@@ -79,7 +79,7 @@ def _full(work: Work, files: list[DataFile]) -> tuple[list[DataFile], SubsetFact
 
 def write_subsets(files: list[DataFile], settings: Settings, queried: pa.Table) -> tuple[list[DataFile], SubsetFacts]:
     """One task, as each new base depends on those before it."""
-    lake, rows = settings.lake, candidates(settings, files, queried)
+    lake, rows = settings.lake, candidates(settings, files, queried).combine_chunks()
     position_km, subsets = event_positions_km(rows), list(groups(rows))
     if settings.subsets.kind == "neighbourhoods":
         subsets = [each for group in subsets for each in _clusters(group, rows, position_km, settings)]
