@@ -8,7 +8,6 @@ Each time is the median of whole commands into a new lake, taken in turn.
 import argparse
 import json
 import os
-import resource
 import subprocess
 import sys
 import tempfile
@@ -23,12 +22,11 @@ RECOMMENDED = tuple(f"{key}={json.dumps(value)}" for key, value in recommended_s
 HERE = Path(__file__).resolve().parent.parent
 
 
-def seconds(checkout: Path, command: list[str], lake: str, settings: tuple[str, ...]) -> tuple[float, float]:
-    """Wall time, and CPU time with the workers'."""
+def seconds(checkout: Path, command: list[str], lake: str, settings: tuple[str, ...]) -> float:
     line = [sys.executable, "-m", "lakeproc", *command, "--lake", lake, *(f"--set={each}" for each in settings)]
-    started, before = time.perf_counter(), sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+    started = time.perf_counter()
     subprocess.run(line, cwd=checkout, env=os.environ | {"PYTHONPATH": str(checkout)}, check=True, capture_output=True)
-    return time.perf_counter() - started, sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
+    return time.perf_counter() - started
 
 
 def main() -> None:
@@ -43,11 +41,11 @@ def main() -> None:
             released = seconds(arguments.release.resolve(), ["run", catalog], old, ("correction.method=joint",))
             commands = ["run", catalog], ["analyze", "sensitivity", catalog]
             times.append([released, *(seconds(HERE, command, new, RECOMMENDED) for command in commands)])
-    for kind, (released_s, run_s, sensitivity_s) in zip(("Wall", "CPU"), np.median(times, axis=0).T, strict=True):
-        print(
-            f"{kind}: a recommended run takes {run_s:.1f} s, {run_s / released_s:.2f} times the release's joint run; "
-            f"sensitivity takes {sensitivity_s / run_s:.1f} runs"
-        )
+    released_s, run_s, sensitivity_s = np.median(times, axis=0)
+    print(
+        f"A recommended run takes {run_s:.1f} s, {run_s / released_s:.2f} times the release's joint run; "
+        f"sensitivity takes {sensitivity_s / run_s:.1f} runs"
+    )
 
 
 if __name__ == "__main__":
