@@ -2,6 +2,8 @@ import obspy
 import pytest
 from obspy.core.inventory import Channel, Inventory, Network, Response, Station
 
+from lakeproc.synthetic.catalogue import draw_sites
+
 MW_ERROR = "median(found.mw - truth.mw)"
 
 
@@ -37,8 +39,8 @@ def test_without_magnitudes_moments_are_relative_and_say_so(copy):
     assert copy.beside_truth("median(found.corner_hz / truth.corner_hz)") == pytest.approx(1, abs=0.06)
 
 
-def test_responses_give_physical_spectra_and_anchor_the_moments(study, copy):
-    """In nm/s, and with a gain that doubles half-way at one station."""
+def write_responses(study, copy, later_gains):
+    """In nm/s, with those stated gains from half-way on, which is the time that is returned."""
     change = obspy.UTCDateTime(copy.read("events.csv")[350]["time"]) - 60
 
     def channel(place, gain, **dates):
@@ -53,10 +55,24 @@ def test_responses_give_physical_spectra_and_anchor_the_moments(study, copy):
         place = float(row["latitude"]), float(row["longitude"]), 0
         epochs = [
             channel(place, 1, end_date=change),
-            channel(place, 2 if row["station"] == "S001" else 1, start_date=change),
+            channel(place, later_gains.get(row["station"], 1), start_date=change),
         ]
         stations.append(Station(row["station"], *place, channels=epochs))
     Inventory([Network("SY", stations)]).write(str(copy.path / "stations.xml"), "STATIONXML")
+    return change
+
+
+def test_the_wrong_side_of_an_unstated_change_of_gain_has_no_say_in_the_moments(study, copy):
+    write_responses(study, copy, dict.fromkeys(("S001", "S002", "S003"), 0.2))
+    copy.run({"inputs.stations": "stations.xml", "moments.anchor": "response"})
+    doubted = copy.rows("SELECT station, term_id FROM station_findings WHERE finding = 'sensitivity' ORDER BY station")
+    assert [(row["station"], row["term_id"][-2:]) for row in doubted] == [(f"S00{n}", "#2") for n in (1, 2, 3)]
+    mean_gain = draw_sites(study.scenario).log_gain.mean()
+    assert copy.beside_truth(MW_ERROR) == pytest.approx(mean_gain / 1.5, abs=0.05)
+
+
+def test_responses_give_physical_spectra_and_anchor_the_moments(study, copy):
+    change = write_responses(study, copy, {"S001": 2})
     without_magnitudes(copy)
     copy.run({"inputs.stations": "stations.xml"})
     assert copy.value("SELECT moment_anchor FROM calibration") == "response"

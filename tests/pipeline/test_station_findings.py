@@ -93,6 +93,8 @@ def test_levels_and_magnitudes_out_of_line():
         0,
         0,
     ]
+    changed = far_levels(np.array([0, 0.1, -0.1, 0.5, 0.05, 0.1, -0.4, 0, 0]), [[3, 4, 5], [6, 7]])
+    assert np.flatnonzero(changed).tolist() == [3, 6]
     unfitted = np.full(3, np.nan)
     assert magnitude_misfit(np.array([0.8, 2.0, 3.0]), np.array([0, 0, 4.0]), unfitted, unfitted).tolist() == [0, 1, -1]
     assert published_offset(np.array([3.3, 3.8, 4.3, np.nan]), np.array([3, 3.5, 4, 2])) == (pytest.approx(0.3), 3)

@@ -24,11 +24,16 @@ ROUNDS = 12
 DRAWS, FINAL_DRAWS = 12, 64
 STEP = 0.8  # of a full Gauss-Newton step, which overshoots where corners lie at the band's edge
 REFERENCE_FACTOR = 0.1  # of the usual amplification, that a reference site may still have
+DOUBTED_LEVEL = 3.0  # in log amplitude: a wrong response can be off by any factor
 TOP_QUANTILE = 0.75
 
 
-def invert(records: Records, reference: Mask, model: SourceModel, seed: int = 0) -> Terms:
-    """The terms, for the sites that `reference` (site,) counts. The same `seed` gives the same draws."""
+def invert(records: Records, reference: Mask, model: SourceModel, seed: int = 0, doubted: Mask | None = None) -> Terms:
+    """The terms, for the sites that `reference` (site,) counts. The same `seed` gives the same draws.
+
+    The level of a `doubted` site is free, so that it has no say in the moments or in the scatter of sites.
+    """
+    doubted = np.zeros(len(reference), bool) if doubted is None else doubted
     top_hz = np.quantile(np.where(records.present, records.frequency_hz, 0).max(axis=1), TOP_QUANTILE)
     weights, design = Weights.equal(records, Scatter(float(top_hz))), coefficients(records, reference)
     means = common_prior(records.frequency_hz, weights.scatter, bool(reference.any()))[0]
@@ -36,7 +41,8 @@ def invert(records: Records, reference: Mask, model: SourceModel, seed: int = 0)
     allowed, strays = np.where(reference, REFERENCE_FACTOR, 1.0), np.ones(len(reference))
     for number in range(1, ROUNDS + 1):
         fitted = fit_once(weights, design @ curves, model)
-        sites = weights.shapes.of_sites(weights.scatter, allowed * strays, allowed)
+        level_factor = np.where(doubted, DOUBTED_LEVEL / weights.scatter.site_level, allowed * strays)
+        sites = weights.shapes.of_sites(weights.scatter, level_factor, allowed)
         common = common_prior(records.frequency_hz, weights.scatter, bool(reference.any()))[1]
         system = _System(weights, fitted, design, np.concatenate([covariance(sites), common]))
         drawn, simulated = system.simulate(np.random.default_rng(seed), FINAL_DRAWS if number == ROUNDS else DRAWS)
@@ -46,7 +52,7 @@ def invert(records: Records, reference: Mask, model: SourceModel, seed: int = 0)
 
         pull = weights.precision @ residual
         of_sites = np.einsum("rs,rfd->sfd", design[:, : len(reference)], pull, optimize=True)
-        squares = _squares(weights.factors, pull) | _squares(sites, of_sites)
+        squares = _squares(weights.factors, pull) | _squares(sites, of_sites * ~doubted[:, None, None])
         squares |= _squares(weights.shapes.of_events(weights.scatter), records.by_event(pull))
         sizes = squares.keys() & vars(weights.scatter).keys()
         scatter = weights.scatter.updated(

@@ -4,6 +4,7 @@ Residuals also step when the earthquakes move, as paths and radiation change. A 
 step counts only if the noise steps with it. The thresholds were set on Weiyuan and Ridgecrest.
 """
 
+from collections.abc import Iterable, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -20,6 +21,7 @@ NOISE_TOLERANCE = 0.35  # of the step
 LEAST_SCATTER = 0.03
 LEAST_SENSORS = 3
 LEAST_SENSITIVITY_ERROR = 0.75
+SAME_GAIN = 0.1
 MOST_ROUNDS = 40
 
 
@@ -229,8 +231,14 @@ def standing_out(level: Array, new: Mask) -> Array:
     return np.where((count >= LEAST_SIDE) & (np.abs(offset) >= least) & lasts, offset, 0.0)
 
 
-def far_levels(level: Array) -> Array:
-    """Each sensor's log level over the median one, where no site's amplification explains it; else 0."""
+def far_levels(level: Array, epochs: Iterable[Sequence[int]] = ()) -> Array:
+    """Each sensor's log level over the median one, where no site's amplification explains it; else 0.
+
+    Each of `epochs` lists the rows of one channel whose gain changed while its stated response did not. That response
+    is taken to be of the row that is closest to the median, and to be wrong for those that differ from it.
+    """
     offset = level - np.median(level)
     far = np.abs(offset) > max(LEAST_SENSITIVITY_ERROR, 3 * 1.48 * np.median(np.abs(offset)))
+    for rows in map(list, epochs):
+        far[rows] |= np.abs(offset[rows] - min(offset[rows], key=abs)) > SAME_GAIN
     return np.where(far & (len(level) > LEAST_SENSORS), offset, 0.0)

@@ -66,8 +66,8 @@ def finding_notes(findings: Sequence[Finding]) -> list[str]:
         *listed(
             (SENSITIVITY,),
             "{0.record} ({1:.2g} times)",
-            "amplitudes are far from those of the other stations at {}; check these responses, which are not used to "
-            "fix the moments",
+            "amplitudes are far from those of the other stations, or of the same channel at another time, at {}; "
+            "check these responses, which are not used to fix the moments",
         ),
     ]
 

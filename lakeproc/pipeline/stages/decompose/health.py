@@ -128,7 +128,7 @@ def find_filters(census: Census, settings: Settings) -> list[Finding]:
     return found
 
 
-def find_sensitivities(census: Census, terms: Terms, settings: Settings) -> list[Finding]:
+def find_sensitivities(census: Census, terms: Terms, findings: Sequence[Finding], settings: Settings) -> list[Finding]:
     """Sensors in physical units whose level, with 1/r spreading undone, is far from that of the others."""
     layout, level = (
         terms.layout,
@@ -143,12 +143,13 @@ def find_sensitivities(census: Census, terms: Terms, settings: Settings) -> list
     for row, sensor in enumerate(layout.sensors):
         if sensor.physical:
             parts[layout.sensor_part[row]].append(row)
-    return [
-        Finding(SENSITIVITY, *_named(layout.sensors[row]), log_factor=float(offset))
-        for rows in parts.values()
-        for row, offset in zip(rows, far_levels(level[rows]), strict=True)
-        if offset
-    ]
+    found, changed = [], {each.record for each in findings if each.finding == CHANGE}
+    for rows in parts.values():
+        own = [layout.sensors[row] for row in rows]
+        epochs = ([index for index, sensor in enumerate(own) if sensor.record == record] for record in changed)
+        offsets = zip(own, far_levels(level[rows], filter(None, epochs)), strict=True)
+        found += [Finding(SENSITIVITY, *_named(each), log_factor=float(offset)) for each, offset in offsets if offset]
+    return found
 
 
 def _named(sensor: Sensor) -> tuple[str, str, str, str]:

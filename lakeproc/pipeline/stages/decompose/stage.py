@@ -91,7 +91,7 @@ def _decomposed(work: Work, files: list[DataFile]) -> tuple[list[DataFile], Fact
     if blocks.step > 1:
         blocks.held.release()
         terms = refine(blocks, census, terms)
-    findings += find_sensitivities(census, terms, settings)
+    findings += find_sensitivities(census, terms, findings, settings)
     written = cluster.reduce("event terms", _add_written, blocks.each(write_event_terms, settings, terms))
     if not written.scatter or not files_of(written.files, EVENT_TERMS):
         raise _NothingUsable(written.files, findings)

@@ -22,6 +22,7 @@ from lakeproc.methods.direct.terms import COMMON, Terms
 from lakeproc.methods.geometry import centre
 from lakeproc.methods.spectra.design import wave_train_s
 from lakeproc.pipeline.adapters.options import source_model
+from lakeproc.pipeline.stages.decompose.findings import SENSITIVITY
 from lakeproc.pipeline.stages.decompose.screening import Sensor
 from lakeproc.pipeline.stages.direct.records import PLACE, Gathered, Medium, gather
 from lakeproc.readers.notes import counted
@@ -76,7 +77,9 @@ def write_terms(files: Sequence[DataFile], medium: Medium, settings: Settings) -
     latitude, longitude, depth_km = found.place[found.records.event_start].T
     middle = *centre(latitude, longitude), float(np.median(depth_km))
     records = found.placed([each.term_id for each in sensors], middle)
-    terms = invert(records, reference, source_model(settings), settings.seed)
+    wrong = {each.term_id for each in medium.findings if each.finding == SENSITIVITY}
+    doubted = np.array([each.term_id in wrong for each in sensors])
+    terms = invert(records, reference, source_model(settings), settings.seed, doubted)
     notes = counted("direct.reference_stations", "stations without a usable record", len(unused), unused)
     notes += counted("sites", f"sensors beyond the {MOST_SITES} that have a site term", len(others), others)
     if (unseen := _unseen_error(found, terms, settings)) > NOTABLE_ERROR:
