@@ -257,7 +257,6 @@ def test_the_first_bytes_of_an_object_are_its_first(s3):
     assert storage.read_bytes(f"{s3.bucket}/header", 4) == b"head"
 
 
-@pytest.mark.slow
 def test_unattended_nights_lose_nothing(s3, cluster, tmp_path):
     """The short form of benchmarks/nights.py."""
     mishaps = {1: "dataselect page", 2: "kill", 3: "off", 4: "event 429", 6: "off"}
