@@ -38,12 +38,11 @@ def _partitions(table: Table, rows: pa.Table) -> Iterator[tuple[str, pa.Table]]:
         return
     month = months(rows[table.month_column])
     order, rows = np.argsort(month.view(np.int64), kind="stable"), rows.combine_chunks()
+    place = [numbers(rows, name) for name in ("latitude", "longitude")] if "latitude" in rows.schema.names else []
     for own in np.split(order, np.flatnonzero(np.diff(month.view(np.int64)[order])) + 1):
-        part = rows.slice(own[0], len(own)) if own[-1] - own[0] < len(own) else rows.take(own)
-        if "latitude" in rows.schema.names:
-            part = part.take(
-                np.argsort(place_key(numbers(part, "latitude"), numbers(part, "longitude")), kind="stable")
-            )
+        if place:
+            own = own[np.argsort(place_key(*(degrees[own] for degrees in place)), kind="stable")]
+        part = rows.slice(own[0], len(own)) if (np.diff(own) == 1).all() else rows.take(own)
         yield f"{table.name}/month={month_name(month[own[0]])}", part
 
 

@@ -34,7 +34,7 @@ def slices(rows: pa.Table) -> Iterator[pa.Table]:
 
 
 def among(rows: pa.Table, events: pa.Table, keep: bool = True, by: str = "event_id") -> pa.Table:
-    """The rows whose `event_id` is one of those in `events` or, without `keep`, is none of them."""
+    """The rows whose id, in the column `by`, is one of those in `events` or, without `keep`, is none of them."""
     if rows[by].equals(events[by]):
         return rows if keep else rows.schema.empty_table()
     if len(rows) <= SLICE_ROWS < len(events):  # a set of the few is cheaper

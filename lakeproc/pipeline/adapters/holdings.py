@@ -36,10 +36,6 @@ class Holdings:
     def events(self) -> pa.Table:
         return self._read(EVENTS, self._ingested)
 
-    @property
-    def event_count(self) -> int:
-        return sum(file.rows for file in self.sound(files_of(self._ingested, EVENTS)))
-
     @cached_property
     def stations(self) -> pa.Table:
         return self._read(STATIONS, self._ingested)

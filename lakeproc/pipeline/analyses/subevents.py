@@ -15,6 +15,7 @@ from lakeproc.methods.source import MADARIAGA_K, moment_magnitude, radius_m, str
 from lakeproc.methods.subevents.pulses import Pulse, decompose, normalised_misfit, summed_corner_hz, whole_corner_hz
 from lakeproc.methods.subevents.rupture import faulting_type, prem_shear_velocity_km_s, radius_holding
 from lakeproc.pipeline.analyses.study import FILE, Row, Study
+from lakeproc.pipeline.engine.job import batched
 from lakeproc.readers.files.paths import EVENT_ID, input_urls
 from lakeproc.readers.notes import counted
 from lakeproc.readers.spectra.moment_rates import MomentRate, read_moment_rates, read_slip_grid
@@ -41,7 +42,7 @@ def analyze(study: Study) -> tuple[pa.Table, pa.Table]:
     if spec is None:
         raise InputError(f"{setting} is missing: it names the source time functions, such as a folder of SCARDEC files")
     urls = input_urls(spec.path, setting)
-    batches = [urls[start : start + BATCH_FILES] for start in range(0, len(urls), BATCH_FILES)]
+    batches = batched(urls, BATCH_FILES)
     parts = study.map("subevents", split_files, batches, spec, setting, study.settings)
     rejections, events = [row for part in parts for row in part.rejections], [row for p in parts for row in p.events]
     if not events:

@@ -23,6 +23,7 @@ from lakeproc.settings.catalogue import Settings
 from lakeproc.tables.columns import slices
 
 A = TypeVar("A")
+S = TypeVar("S", list[Any], pa.Table)
 log = logging.getLogger("lakeproc")
 
 # Raise this when a change to the code alters results, so that stored stages are not reused.
@@ -49,6 +50,11 @@ def digest(*parts: Any) -> str:
 def batch_size(total: int, least: int, most: int, batches: int = 32) -> int:
     """Enough batches to balance workers and few enough to keep files large. The number of workers plays no part."""
     return min(max(-(-total // batches), least), most)
+
+
+def batched(items: S, size: int) -> list[S]:
+    """Runs of `size` items or rows; the last may be shorter."""
+    return [items[start : start + size] for start in range(0, len(items), size)]
 
 
 class Unfinished(list[DataFile]):

@@ -34,12 +34,11 @@ def without_result(held: Holdings, events: pa.Table | None, files: Sequence[Data
 def lost_by_run(work: Work, run: Run, held: Holdings) -> int:
     """Other settings or another catalogue may rightly give fewer results. Inputs that have gone may not."""
     job, inputs, name = work.job, work.inputs, held.run.name
-    rules, stored = job.settings.update, held.event_count
     for file, problem in job.damage(held.run.stages["ingest"].files).items():
         job.warn(f"{file.path} is {problem}, so what the inputs no longer have of it is lost")
     if not len(lost := without_result(held, None, run.files)):
         return 0
-    listed = among(lost, inputs.events)
+    rules, stored, listed = job.settings.update, len(held.events), among(lost, inputs.events)
     starved = among(listed, events_where(job.lake, run.files, NO_SAMPLES))
     refuse_large_loss(starved, stored, rules, "would lose their result for lack of waveforms")
     if held.continued_by(job.settings, "picks"):

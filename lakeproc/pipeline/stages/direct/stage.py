@@ -14,6 +14,7 @@ from lakeproc.methods.source import moment_magnitude, radiated_energy_j
 from lakeproc.pipeline.adapters.options import source_model
 from lakeproc.pipeline.adapters.shear_velocity import SOURCE_KEYS, nodes_key
 from lakeproc.pipeline.checks.losses import nothing_usable
+from lakeproc.pipeline.engine.job import batched
 from lakeproc.pipeline.stages.declare import Facts, Night, Stage, Work
 from lakeproc.pipeline.stages.decompose.findings import stored_findings
 from lakeproc.pipeline.stages.decompose.screening import spectra_blocks
@@ -63,8 +64,7 @@ def write_fits(files: Sequence[DataFile], medium: Medium, stored: StoredTerms, s
     """`files` holds spectra, with no event split between two, and the events of their months."""
     events, spectra = (read_table(settings.lake, table, files) for table in (EVENTS, SPECTRA))
     events, rows = among(events, spectra), [(DIRECT_FITS.empty(), STATION_FITS.empty())]
-    for start in range(0, len(events), CHUNK_EVENTS):
-        chunk = events.slice(start, CHUNK_EVENTS)
+    for chunk in batched(events, CHUNK_EVENTS):
         if found := gather(among(spectra, chunk), chunk, medium, settings):
             rows.append(_rows(found, stored, settings))
     tables = map(pa.concat_tables, zip(*rows, strict=True))

@@ -15,7 +15,7 @@ from lakeproc.lake.snapshot import StoredStage, files_of
 from lakeproc.methods.arrays import Array, Indices, Mask
 from lakeproc.pipeline.adapters.options import windows_s
 from lakeproc.pipeline.adapters.stations import Code, codes_of, event_positions_km, station_positions_km
-from lakeproc.pipeline.engine.job import Job, batch_size, digest
+from lakeproc.pipeline.engine.job import Job, batch_size, batched, digest
 from lakeproc.pipeline.stages.spectra.sources import BATCH_EVENTS, by_month_and_place
 from lakeproc.pipeline.stages.spectra.sparing import Sparing
 from lakeproc.readers.notes import counted
@@ -37,7 +37,7 @@ def index_stage(job: Job, files: Sequence[StoredFile]) -> StoredStage:
         earlier = next((found for run in reversed(job.base.runs) if (found := files_of(run.files, ARCHIVE))), [])
         known, unknown = archive.plan_index(files, read_table(job.lake, ARCHIVE, job.sound(earlier)))
         size = batch_size(len(unknown), 16, 2000)
-        chunks = [unknown[start : start + size] for start in range(0, len(unknown), size)]
+        chunks = batched(unknown, size)
         index = pa.concat_tables([known, *job.cluster.map("index", index_files, chunks)]).sort_by("url")
         bad = index.filter(index["problem"].is_valid())["url"].to_pylist()
         notes = counted(archive.SETTING, "files that cannot be read, as the view `archive` shows", len(bad), bad)

@@ -13,7 +13,7 @@ from lakeproc.lake.session import query_shipped
 from lakeproc.lake.snapshot import DataFile
 from lakeproc.methods.arrays import Indices
 from lakeproc.pipeline.adapters.options import grid_hz
-from lakeproc.pipeline.engine.job import Job, batch_size
+from lakeproc.pipeline.engine.job import Job, batch_size, batched
 from lakeproc.readers.notes import counted
 from lakeproc.readers.spectra.amplitudes import SETTING, read_spectra_file
 from lakeproc.settings.catalogue import Settings
@@ -33,8 +33,7 @@ class _Imported(NamedTuple):
 
 def import_spectra(job: Job, sources: Sequence[StoredFile], event_files: Sequence[DataFile]) -> list[DataFile]:
     """Where an event is spread over several input files, each month is then gathered into one file."""
-    size = batch_size(len(sources), *TASK_FILES)
-    tasks = [[file.url for file in sources[start : start + size]] for start in range(0, len(sources), size)]
+    tasks = batched([file.url for file in sources], batch_size(len(sources), *TASK_FILES))
     imported = [
         each for task in job.cluster.map("spectra", import_files, tasks, job.settings, event_files) for each in task
     ]

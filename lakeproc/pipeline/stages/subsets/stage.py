@@ -14,7 +14,7 @@ from lakeproc.methods.arrays import Array, Indices
 from lakeproc.methods.geometry import cartesian_km, centre, east_north_km, place_key
 from lakeproc.methods.neighbourhoods import central_range, neighbourhoods
 from lakeproc.pipeline.adapters.stations import event_positions_km
-from lakeproc.pipeline.engine.job import batch_size
+from lakeproc.pipeline.engine.job import batch_size, batched
 from lakeproc.pipeline.stages.declare import Facts, Night, Stage, Work
 from lakeproc.pipeline.stages.subsets.cells import Subset, candidates, groups, separate_clusters
 from lakeproc.settings.catalogue import Settings
@@ -62,8 +62,7 @@ def assign_to_stored(work: Work, night: Night) -> list[DataFile]:
         subset_id=subsets, event_id=rows["event_id"].take(np.array(events, int)), far_from_subsets=far
     )
     members, size = members.sort_by("subset_id"), batch_size(len(members), *BATCH_MEMBERS, batches=4)
-    batches = (members.slice(start, size) for start in range(0, len(members), size))
-    return [file for batch in batches for file in write_table(job.lake, SUBSET_MEMBERS, batch)]
+    return [file for batch in batched(members, size) for file in write_table(job.lake, SUBSET_MEMBERS, batch)]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -95,7 +94,7 @@ def write_subsets(files: list[DataFile], settings: Settings, queried: pa.Table) 
 
     def write_members(composed: bool) -> list[DataFile]:
         own = [subsets[index] for index in order if (subsets[index].role == "composed") == composed]
-        batches = (_members(own[start : start + size], rows) for start in range(0, len(own), size))
+        batches = (_members(batch, rows) for batch in batched(own, size))
         return [file for batch in batches for file in write_table(lake, SUBSET_MEMBERS, batch)]
 
     solved, composed = write_members(False), write_members(True)
