@@ -8,7 +8,7 @@ from lakeproc.methods.correction import joint
 from lakeproc.methods.correction.desc import desc
 from lakeproc.methods.correction.joint_likelihood import derivatives, posterior
 from lakeproc.methods.correction.outliers import misfitting
-from lakeproc.methods.correction.problem import Options, Sample, Unsolvable, magnitude_bins, solve
+from lakeproc.methods.correction.problem import EDGE_REACH_MW, Options, Sample, Unsolvable, magnitude_bins, solve
 from lakeproc.methods.correction.registry import METHODS, method_named
 from lakeproc.methods.fitting import corner_weights, fit_corners, propagate
 from lakeproc.methods.source import SourceModel
@@ -80,17 +80,37 @@ def test_scaling_with_magnitude_is_kept_unless_it_is_assumed_away(name):
     assert np.polyfit(found.bins.centre_mw, found.bin_log_stress_drop, 1)[0] == pytest.approx(0.3, abs=0.05)
 
 
-@pytest.mark.parametrize("name", ["desc", "joint"])
-def test_stated_error_is_the_spread_over_samples(name):
+@pytest.mark.parametrize(("name", "whiten"), [("desc", False), ("desc", True), ("joint", False)])
+def test_stated_error_is_the_spread_over_samples(name, whiten):
     levels, stated = [], []
     for seed in range(30):
         sample, _ = events(seed, count=300, mw_range=(1.0, 2.6), noise=0.06)
-        found = method_named(name)(sample, Options(seed=seed))
+        found = method_named(name)(sample, Options(seed=seed, whiten=whiten))
         shift = np.outer(found.log_ecs - ECS, found.log_ecs - ECS)
         weights = corner_weights(FREQUENCY, np.log10([15.0]), SourceModel())
         levels.append(propagate(weights, shift)[0])
         stated.append(propagate(weights, found.covariance)[0])
     assert 0.6 < np.sqrt(np.mean(stated) / np.mean(levels)) < 1.6
+
+
+def test_whitened_desc_recovers_the_correction_and_is_steadier_where_the_moment_band_is_noisy():
+    covariance = np.eye(24) + 6 * np.outer(LEVELLED, LEVELLED)
+    levels = {False: [], True: []}
+    for seed in range(12):
+        sample, corner_hz = events(seed, count=200, mw_range=(1.0, 2.6))
+        shared = np.random.default_rng(seed).normal(0, 0.03 * 6**0.5, (200, 1))
+        noisy = replace(sample, log_amplitude=sample.log_amplitude - shared * ~LEVELLED, noise_covariance=covariance)
+        for whiten, found in levels.items():
+            found.append(np.median(errors(noisy, corner_hz, desc(noisy, Options(resamples=8, whiten=whiten)))))
+    assert np.std(levels[True]) < 0.6 * np.std(levels[False])
+    np.testing.assert_allclose(desc(events()[0], Options(whiten=True)).log_ecs, ECS, atol=0.04)
+
+
+def test_self_similar_hides_real_scaling_even_in_exact_spectra():
+    sample, corner_hz = events(slope=0.3, noise=0.0, mw_range=(1.0, 2.6))
+    error = errors(sample, corner_hz, method_named("self-similar")(sample, Options(resamples=8)))
+    assert np.median(error) > 0.2
+    assert np.polyfit(sample.mw[corner_hz < 30], error, 1)[0] < -0.05
 
 
 def test_joint_is_not_pulled_by_events_that_no_source_model_fits():
@@ -157,7 +177,7 @@ def test_a_few_glitches_are_told_from_earthquakes_and_then_move_nothing():
 
 def test_events_at_a_sharp_edge_make_no_bin_and_those_of_a_soft_one_do():
     sample, _ = events(count=900, mw_range=(1.0, 1.8))
-    assert min(sample.mw[members].min() for members in magnitude_bins(sample, Options()).members) > 1.13
+    assert min(sample.mw[members].min() for members in magnitude_bins(sample, Options()).members) > 1.03 + EDGE_REACH_MW
     soft = replace(sample, log_moment_nm=1.5 * np.random.default_rng(0).normal(1.7, 0.4, 900) + 9.1)
     assert magnitude_bins(soft, Options()).centre_mw[0] < np.percentile(soft.mw, 10)
 

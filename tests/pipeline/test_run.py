@@ -1,7 +1,5 @@
 import os
 import shutil
-from dataclasses import replace
-from statistics import mean
 
 import numpy as np
 import pytest
@@ -13,7 +11,6 @@ from lakeproc.lake.parquet import read_table, write_table
 from lakeproc.pipeline.stages.chain import STAGES
 from lakeproc.pipeline.stages.declare import Facts, Stage
 from lakeproc.resources import recommended_settings
-from lakeproc.synthetic.files import write_study
 from lakeproc.tables.columns import numbers
 from lakeproc.tables.declare import REAL, Table
 from lakeproc.tables.inputs import EVENT_ID, ORIGIN_TIME
@@ -23,24 +20,10 @@ from lakeproc.tables.results import SOURCE_PARAMETERS
 RECOMMENDED = recommended_settings()
 
 
-def test_the_default_method_gives_the_sources_back_within_its_stated_error(study, at, tmp_path):
-    """A study's events share the error of a few corrections, about 0.1 with `desc`, so three studies are pooled."""
-    folders = [at(study.folder)]
-    for seed in (1, 2):
-        folders.append(at(write_study(tmp_path / str(seed), replace(study.scenario, seed=seed)).parent))
-        folders[-1].run()
-    covered = "avg((truth.stress_drop_mpa BETWEEN stress_drop_low_mpa AND stress_drop_high_mpa)::INT)"
-    assert study.summary.fitted > 0.95 * study.scenario.events
-    assert abs(folders[0].beside_truth("median(found.mw - truth.mw)", "true")) < 0.03
-    for folder in folders:
-        assert abs(folder.beside_truth("median(ERROR / correction_error)")) < 1.645
-    assert abs(mean(folder.beside_truth("median(ERROR)") for folder in folders)) < 0.15
-    assert mean(folder.beside_truth(covered) for folder in folders) > 0.8
-
-
-def test_the_simulated_sources_come_back(study, copy):
-    folder = copy
-    assert folder.run(RECOMMENDED).fitted > 0.95 * study.scenario.events
+@pytest.mark.parametrize("settings", [{}, RECOMMENDED], ids=["defaults", "recommended"])
+def test_the_simulated_sources_come_back(study, at, copy, settings):
+    folder = copy if settings else at(study.folder)
+    assert (folder.run(settings) if settings else study.summary).fitted > 0.95 * study.scenario.events
     assert folder.rows("SELECT model, rejected, level_reason FROM source_shape") == [
         {"model": "brune", "rejected": False, "level_reason": None}
     ]

@@ -124,7 +124,9 @@ def test_the_papers_presets_turn_our_departures_off(tmp_path, preset):
     screening, correction = settings.screening, settings.correction
     assert (settings.spectra.taper, screening.record_band, settings.source.model) == ("slepian", "whole", "brune")
     assert not any((settings.spectra.prewhiten, screening.subtract_noise, settings.source.smooth_like_data))
-    assert not any((correction.min_lowest_bin_share, correction.tie_to_moment, correction.drop_misfits))
+    assert not any(
+        (correction.min_lowest_bin_share, correction.tie_to_moment, correction.drop_misfits, correction.whiten)
+    )
 
 
 def test_stated_tapers_and_snr_rules_are_still_used(tmp_path):

@@ -5,8 +5,7 @@ the median of those. The best trial makes the bins agree. A bin's median depends
 is tabulated once, and the search only interpolates.
 """
 
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -23,20 +22,27 @@ def desc(sample: Sample, options: Options) -> Correction:
     """The ECS from the stress drops that minimise the mean over frequency of the bins' standard deviation.
 
     Bin b's ECS is the median over its events of log A − log Ω(f; M0, Δσ_b), and the result is the median over the bins.
-    Its covariance comes from `options.resamples` bootstrap draws.
+    Its covariance comes from `options.resamples` bootstrap draws. With `options.whiten`, the medians and their standard
+    deviation are those of whitened spectra.
     """
-    bins = magnitude_bins(sample, options)
+    bins, (forward, backward) = magnitude_bins(sample, options), _coordinates(sample, options)
     trials, table = tabulate(sample, options, bins)
     evolved = evolve(table, np.random.default_rng(options.seed))[-1]
     position, misfit = descend(table, np.zeros_like(table[:, 0]), evolved)
-    bin_log_ecs = interpolate(table, position)
-    log_stress_drop = np.interp(position, np.arange(len(trials)), trials)
-    log_ecs = np.median(bin_log_ecs, axis=0)
-
-    shifts = _resampled_medians(sample, options, bins, log_stress_drop, bin_log_ecs)
+    log_stress_drop, medians = np.interp(position, np.arange(len(trials)), trials), interpolate(table, position)
+    unit_corner = sample.log_corner_at_1_mpa(options.model)
+    own_ecs = [
+        sample.log_amplitude[events] - sample.levelled_shape(options.model, unit_corner[events] + level / 3)
+        for events, level in zip(bins.members, log_stress_drop, strict=True)
+    ]
+    shifts = _median_shifts([own @ forward - median for own, median in zip(own_ecs, medians, strict=True)], options)
     starts = _valley(table, position)
     resampled = np.stack([interpolate(table, descend_from_best(table, shift, starts)) + shift for shift in shifts])
-    covariance = covariance_about(log_ecs, np.median(resampled, axis=1))
+
+    level = np.median(np.concatenate(own_ecs).mean(axis=1)) if options.whiten else 0.0  # whitening removed it
+    bin_log_ecs = medians @ backward + level
+    log_ecs = np.median(bin_log_ecs, axis=0)
+    covariance = covariance_about(log_ecs, np.median(resampled @ backward + level, axis=1))
     return Correction(log_ecs, covariance, bins, log_stress_drop, bin_log_ecs, misfit)
 
 
@@ -44,9 +50,28 @@ def tabulate(sample: Sample, options: Options, bins: Bins) -> tuple[Array, Array
     """The trial log stress drops in MPa, and each bin's median ECS at each of them: (bin, trial, frequency)."""
     low, high = options.log_bounds
     trials = np.linspace(low, high, max(round((high - low) / TABLE_STEP), 2) + 1)
-    unit_corner, shape = sample.log_corner_at_1_mpa(options.model), partial(sample.levelled_shape, options.model)
-    medians = [bin_medians(sample.log_amplitude[e], unit_corner[e], trials, shape) for e in bins.members]
+    forward, unit_corner = _coordinates(sample, options)[0], sample.log_corner_at_1_mpa(options.model)
+
+    def shape(log_corner: Array) -> Array:
+        return sample.levelled_shape(options.model, log_corner) @ forward
+
+    medians = [bin_medians(sample.log_amplitude[e] @ forward, unit_corner[e], trials, shape) for e in bins.members]
     return trials, np.stack(medians)
+
+
+def _coordinates(sample: Sample, options: Options) -> tuple[Array, Array]:
+    """The matrices that take spectra to the form in which bins are compared, and back.
+
+    The paper compares spectra that are levelled in the moment band. That band's noise then enters at every frequency,
+    and it is the same noise that put an event in its bin. Whitened spectra have no level, and independent errors.
+    """
+    size = len(sample.frequency_hz)
+    if not options.whiten:
+        return np.eye(size), np.eye(size)
+    unlevelled = np.eye(size) - 1 / size
+    variances, axes = np.linalg.eigh(unlevelled @ sample.error_covariance @ unlevelled)
+    spread, axes = np.sqrt(variances[1:]), axes[:, 1:]
+    return axes / spread @ axes.T, axes * spread @ axes.T
 
 
 def _valley(table: Array, best: Array) -> Array:
@@ -59,21 +84,17 @@ def _valley(table: Array, best: Array) -> Array:
     return np.ascontiguousarray(np.vstack([best, distance.argmin(axis=1).T]))
 
 
-def _resampled_medians(sample: Sample, options: Options, bins: Bins, log_stress_drop: Array, medians: Array) -> Array:
+def _median_shifts(residuals: Sequence[Array], options: Options) -> Array:
     """How each bin's median would move with other events: (resample, bin, frequency).
 
-    An event pulls on a median by its sign over twice the density there. Random multipliers on those pulls give a
-    bootstrap that needs no new table.
+    `residuals` are each bin's events about its median. An event pulls on a median by its sign over twice the density
+    there. Random multipliers on those pulls give a bootstrap that needs no new table.
     """
-    random = np.random.default_rng(options.seed)
-    unit_corner = sample.log_corner_at_1_mpa(options.model)
-    shifts = np.empty((options.resamples, *medians.shape))
-    for b, events in enumerate(bins.members):
-        model = sample.levelled_shape(options.model, unit_corner[events] + log_stress_drop[b] / 3)
-        residual = sample.log_amplitude[events] - model - medians[b]
+    random, shifts = np.random.default_rng(options.seed), []
+    for residual in residuals:
         pull = np.sign(residual) * np.pi / 2 * np.abs(residual).mean(axis=0)
-        shifts[:, b] = random.standard_normal((options.resamples, len(events))) @ pull / max(len(events) - 1, 1)
-    return shifts
+        shifts.append(random.standard_normal((options.resamples, len(pull))) @ pull / max(len(pull) - 1, 1))
+    return np.stack(shifts, axis=1)
 
 
 def bin_medians(log_amplitude: Array, unit_corner: Array, trials: Array, shape: Callable[[Array], Array]) -> Array:

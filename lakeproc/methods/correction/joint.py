@@ -18,7 +18,6 @@ from lakeproc.methods.source import SourceModel
 CORNER_STEPS = (0.025, 0.008)  # the finer grid is for events so exact that the first would blur them
 BLURRED_SHARE = 0.2
 KNOT_SPACING_MW = 0.4
-WHITE_SHARE = 0.1  # of the noise covariance: what the stations' scatter cannot show, such as source complexity
 TAIL_DEGREES = 0.5  # of Student's t, with which an event that the model does not fit loses weight
 START_LOG_STRESS_DROP = 0.5
 LEAST_SPREAD = 0.05
@@ -94,8 +93,7 @@ def _problem(sample: Sample, options: Options, step: float) -> tuple[Problem, Ar
     first = min(int(np.searchsorted(sample.frequency_hz, sample.moment_frequency_hz[0])), size - 1)
     order = np.concatenate([np.arange(first, size), np.arange(first)[::-1]])
     steps = np.diff(np.eye(size)[order], axis=0)
-    blended = (1 - WHITE_SHARE) * sample.noise_covariance + WHITE_SHARE * np.eye(size)
-    forward = np.linalg.solve(np.linalg.cholesky(steps @ blended @ steps.T), steps).T
+    forward = np.linalg.solve(np.linalg.cholesky(steps @ sample.error_covariance @ steps.T), steps).T
 
     spectra, present = sample.log_amplitude.copy(), sample.weight > 0
     for row in np.flatnonzero(~present.all(axis=1)):

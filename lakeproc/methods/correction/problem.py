@@ -12,8 +12,9 @@ from lakeproc.methods.arrays import Array, Indices, Mask
 from lakeproc.methods.source import SourceModel, log_corner_at_1_mpa, moment_magnitude
 
 LEAST_FREQUENCIES = 4
+WHITE_SHARE = 0.1  # of the noise covariance: what the stations' scatter cannot show, such as source complexity
 SHARP_EDGE_MW = 0.2  # from the 5th to the 25th percentile; a cut through a b-value of 1 gives 0.14
-EDGE_REACH_MW = 0.1  # about twice the error of an Mw
+EDGE_REACH_MW = 0.05  # a little more than the error of an Mw
 
 
 class Unsolvable(InputError):
@@ -58,6 +59,11 @@ class Sample:
         """(event, frequency): the `support`, and 0 where the term is missing."""
         return np.isfinite(self.log_amplitude) * (1.0 if self.support is None else self.support)
 
+    @property
+    def error_covariance(self) -> Array:
+        """`noise_covariance` with a share of independent errors, by which spectra are whitened."""
+        return (1 - WHITE_SHARE) * self.noise_covariance + WHITE_SHARE * np.eye(len(self.frequency_hz))
+
     @cached_property
     def mw(self) -> Array:
         return moment_magnitude(self.log_moment_nm)
@@ -89,6 +95,7 @@ class Options:
     resamples: int = 32
     seed: int = 0
     min_lowest_bin_share: float = 0.33
+    whiten: bool = False
 
     @property
     def log_bounds(self) -> tuple[float, float]:

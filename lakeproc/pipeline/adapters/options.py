@@ -88,4 +88,5 @@ def correction_options(settings: Settings) -> Options:
         correction.resamples,
         settings.seed,
         correction.min_lowest_bin_share,
+        correction.whiten,
     )

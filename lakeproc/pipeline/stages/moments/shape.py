@@ -20,7 +20,7 @@ from lakeproc.tables.results import SOURCE_SHAPE
 GROUP_EVENTS = (100, 1000)
 JUDGING_EVENTS = 1500  # no further group is taken once there are this many
 LEAST_MW_SPAN = 0.5  # between the 5th and the 95th percentile
-KEPT_CHANCE, REJECTED_CHANCE = 0.1, 0.01
+KEPT_CHANCE, REJECTED_CHANCE = 0.1, 0.05
 KEPT_FALLOFF = (-0.2, 0.35)  # wider above, as sources of several Brune pulses look steeper than they are
 
 
