@@ -12,6 +12,9 @@ from validation.bench import FIRST_SEED, SETUPS, Bench, Results, among, pooled, 
 
 STANDARD = Scenario(events=1600, stations=12, stress_drop_mpa=1.0)
 TRUE_SLOPE = 0.3
+# The simulated M is 3 + 1.1 (Mw − 3), which at M = 0.8 is Mw − 0.2.
+WRONG_ANCHOR = {"moments.anchor_magnitude": 0.8, "moments.anchor_error_mw": 0.15}
+RESPONSES = {"moments.anchor": "best"}
 HARD_CASES = {
     "Brune (the right model)": (STANDARD, {}),
     "Boatwright fitted as Brune": (replace(STANDARD, model=SourceModel(gamma=2)), {}),
@@ -22,14 +25,14 @@ HARD_CASES = {
     "Band of 2–20 Hz": (STANDARD, {"screening.band_hz": [2, 20]}),
     "No event above Mw 2": (replace(STANDARD, mw_range=(1, 2)), {}),
     "Noise 5 times as loud": (replace(STANDARD, noise_m_s=5e-8), {}),
-    # The simulated M is 3 + 1.1 (Mw − 3), which at M = 0.8 is Mw − 0.2.
-    "Mw = M fails by 0.2": (STANDARD, {"moments.anchor_magnitude": 0.8, "moments.anchor_error_mw": 0.15}),
+    "Mw = M fails by 0.2": (STANDARD, WRONG_ANCHOR),
+    "The same, with responses": (replace(STANDARD, counts_per_m_s=5e9), WRONG_ANCHOR | RESPONSES),
 }
 
 
 def by_seed(bench: Bench, scenario: Scenario, settings: dict[str, object], seeds: int) -> dict[str, list[Results]]:
     scenarios = [replace(scenario, seed=seed) for seed in range(FIRST_SEED, FIRST_SEED + seeds)]
-    bench.simulate(scenarios)
+    bench.simulate(scenarios, responses=RESPONSES.items() <= settings.items())
     return {m: [bench.fitted(each, settings | SETUPS[m]) for each in scenarios] for m in bench.methods}
 
 

@@ -20,7 +20,7 @@ from lakeproc.synthetic.files import write_study
 RECOMMENDED = recommended_settings()
 SETUPS = {"recommended": RECOMMENDED} | {name: {"correction.method": name} for name in REGISTERED}
 METHODS = list(SETUPS)
-FIRST_SEED = 300  # lower seeds served to choose the defaults
+FIRST_SEED = 1000  # lower seeds served to choose the defaults
 Results = dict[str, np.ndarray]
 BESIDE_TRUTH = """
 SELECT

@@ -10,7 +10,7 @@ import pyarrow as pa
 
 import lakeproc
 from lakeproc.resources import shipped_folder
-from validation.bench import FIRST_SEED, RECOMMENDED, Bench, columns, print_markdown
+from validation.bench import FIRST_SEED, RECOMMENDED, Bench, Results, among, columns, pooled, print_markdown
 
 CHOICES: dict[str, dict[str, Any]] = {
     "Recommended": {},
@@ -43,28 +43,30 @@ def _catalog(bench: Bench) -> Path:
 
 
 def known_sources(bench: Bench) -> None:
-    for radiation in (True, False):
-        settings = RECOMMENDED | {"seed": FIRST_SEED + 400, "analysis.recovery.radiation": radiation}
+    """One trial's sources share a correction and a shape, so its figures are averaged over several draws."""
+    for radiation, draws in ((True, max(bench.seeds // 2, 1)), (False, 1)):
+        settings, trials, events = RECOMMENDED | {"analysis.recovery.radiation": radiation}, [], []
         with tempfile.TemporaryDirectory() as lake:
-            found = lakeproc.analyze("recovery", _catalog(bench), lake=lake, settings=settings)
-        trials, events = found.tables["recovery_trials"].to_pylist(), columns(found.tables["recovery_events"])
-        rows = (
-            [
-                row["path_event"],
-                row["sources"],
-                *(f"{row[name]:+.3f}" for name in ("bias", "false_slope")),
-                f"{row['scatter']:.3f}",
-                f"{row['coverage']:.0%}",
-                row["model"],
-            ]
-            for row in trials
-        )
-        title = (
-            f"Known sources, radiation = {radiation}: {np.mean(events['covered'][events['resolvable']]):.1%} covered"
-        )
-        print_markdown(title, ["Path", "Sources", "Bias", "False slope", "Scatter", "Coverage", "Shape"], rows)
+            for seed in range(FIRST_SEED, FIRST_SEED + draws):
+                found = lakeproc.analyze("recovery", _catalog(bench), lake=lake, settings=settings | {"seed": seed})
+                trials.append(columns(found.tables["recovery_trials"]))
+                events.append(columns(found.tables["recovery_events"]))
+                settings["analysis.recovery.path_events"] = sorted(set(trials[0]["path_event"]))
+        _print_trials(f"Known sources, radiation = {radiation}, {draws} draws", pooled(trials), pooled(events))
         if bench.figures and radiation:
             found.figure().savefig(bench.figures / "analysis-recovery.png", dpi=130)
+
+
+def _print_trials(title: str, trials: Results, events: Results) -> None:
+    def cells(path: str, kind: str) -> list[str]:
+        own = among(trials, (trials["path_event"] == path) & (trials["sources"] == kind))
+        return [f"{own['bias'].mean():+.3f}", f"{own['false_slope'].mean():+.3f}", f"{own['coverage'].mean():.0%}"]
+
+    rows = ([path, *cells(path, "simple"), *cells(path, "rough")] for path in sorted(set(trials["path_event"])))
+    header = ["Path", "Simple: bias", "False slope", "Coverage", "60 % rough: bias", "False slope", "Coverage"]
+    print_markdown(f"{title}: {np.mean(events['covered'][events['resolvable']]):.1%} covered", header, rows)
+    for name in ("bias", "false_slope", "coverage"):
+        print(f"Single trials' {name}: {np.sort(trials[name]).round(3).tolist()}")
 
 
 def usual_choices(bench: Bench) -> None:

@@ -89,6 +89,8 @@ def print_run(outcome: RunSummary) -> None:
         routes = f"{outcome.method}, and {outcome.direct:,} direct fits" if outcome.direct else outcome.method
         routes = "direct fits" if outcome.direct == outcome.fitted else routes
         click.echo(f"  Median stress drop: {outcome.median_stress_drop_mpa:.3g} MPa ({routes})")
+    if outcome.assumed:
+        click.echo(f"  Not checked: {outcome.assumed}")
     _print_rejections(outcome)
     _print_names("Reused", outcome.reused_stages)
 

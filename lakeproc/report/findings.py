@@ -67,6 +67,8 @@ def cautions(results: Results) -> Iterator[str]:
             f"{_share(loose, len(fitted))} in subsets or direct fits whose data do not fix the level of stress drop. "
             "Use relative_stress_drop for those."
         )
+    if assumed := results.settings.moments.assumption(flags(fitted, "on_magnitudes").sum()):
+        yield f"Not checked: {assumed}."
     if far := flags(fitted, "far_from_subsets").sum():
         yield f"{_share(far, len(fitted))} far from the events that gave their correction: a full run is due."
     failed = results.subsets.filter(results.subsets["reason"].is_valid())

@@ -40,3 +40,12 @@ class MomentSettings(Section):
     """Amplification at the sensor, for that anchor: 1 deep in a borehole."""
     receiver_impedance_ratio: Annotated[float, Field(ge=0.001, le=1000)] = 1.0
     """Density times velocity under the stations, over that at the source."""
+
+    def assumption(self, events: int) -> str | None:
+        """What a reader must know if the moments of so many events are anchored on magnitudes that may not be Mw."""
+        if not events or not self.anchor_error_mw:
+            return None
+        return (
+            f"the moments of {events:,} events rest on Mw = M at M {self.anchor_magnitude:g}. An error of 0.2 there "
+            "doubles or halves their stress drops, and only responses or published Mw can show it"
+        )

@@ -2,6 +2,9 @@ import obspy
 import pytest
 from obspy.core.inventory import Channel, Inventory, Network, Response, Station
 
+import lakeproc
+from lakeproc.api.reports import results_of
+from lakeproc.report.findings import cautions
 from lakeproc.synthetic.catalogue import draw_sites
 
 MW_ERROR = "median(found.mw - truth.mw)"
@@ -101,3 +104,10 @@ def test_parts_that_share_no_station_are_calibrated_apart(study, copy):
         == 1
     )
     assert abs(copy.beside_truth(MW_ERROR)) < 0.04
+
+
+def test_a_level_that_rests_on_magnitudes_says_so_unless_they_are_declared_to_be_mw(study, copy):
+    assert study.summary.assumed is None
+    summary = copy.run({"moments.anchor_error_mw": 0.15, "moments.anchor_magnitude": 2.5})
+    assert f"the moments of {summary.fitted} events rest on Mw = M at M 2.5" in summary.assumed
+    assert f"Not checked: {summary.assumed}." in cautions(results_of(lakeproc.open_lake(summary.lake)))

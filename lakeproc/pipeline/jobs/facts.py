@@ -24,6 +24,7 @@ class Tally:
     record_rejections: Mapping[str, int]
     direct: int = 0
     level_reason: str | None = None
+    on_magnitudes: int = 0
 
 
 @dataclass(frozen=True)

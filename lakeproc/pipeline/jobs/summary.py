@@ -30,6 +30,7 @@ class RunSummary:
         direct: Fitted events that took the direct route.
         chosen: The settings that were chosen from the data, each as a line of a catalogue file.
         why_nothing: If no event was fitted: the cause, and what would change that.
+        assumed: What the level of stress drop rests on that the run could not check, if anything.
     """
 
     lake: str
@@ -51,6 +52,7 @@ class RunSummary:
     direct: int = 0
     chosen: tuple[str, ...] = ()
     why_nothing: str | None = None
+    assumed: str | None = None
 
     @property
     def status(self) -> str:
@@ -152,5 +154,6 @@ def summarise(job: Job, run: Run, snapshot: int, counts: Tally) -> RunSummary:
         reused_stages=tuple(job.reused),
         warnings=tuple(filter(None, (nothing, *job.notes))),
         why_nothing=nothing,
+        assumed=job.settings.moments.assumption(counts.on_magnitudes),
         seconds=job.all_seconds,
     )
