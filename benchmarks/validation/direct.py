@@ -10,8 +10,8 @@ from lakeproc.synthetic.catalogue import Scenario, draw_sites, draw_sources, reg
 from lakeproc.synthetic.waveforms import path_log_amplitude
 from validation.bench import RECOMMENDED, Bench, Results, among, columns, pooled, print_markdown
 
-FIRST_SEED = 40_000  # lower seeds served to design the fit
-STUDIES = {1: 8, 5: 3, 20: 1, 100: 0.5}  # by their number of events: how many for each of --seeds
+FIRST_SEED = 60_000  # lower seeds served to design the fit
+STUDIES = {1: 16, 5: 6, 20: 3, 100: 1}  # by their number of events: how many for each of --seeds
 BESIDE_TRUTH = """
 SELECT
     truth.mw, found.mw - truth.mw AS mw_error, resolved, route,
@@ -31,9 +31,7 @@ FROM site_amplification JOIN sites USING (term_id, station)
 def small_studies(bench: Bench) -> None:
     rows = []
     for events, share in STUDIES.items():
-        scenarios = [
-            regional_scenario(events, FIRST_SEED + 100 * events + n) for n in range(round(share * bench.seeds))
-        ]
+        scenarios = [_scenario(events, FIRST_SEED + 100 * events + n) for n in range(share * bench.seeds)]
         bench.simulate(scenarios, responses=True)
         for phase in "PS":
             runs = [run for scenario in scenarios if (run := _simulated(bench, scenario, phase))]
@@ -41,6 +39,12 @@ def small_studies(bench: Bench) -> None:
     header = ["Studies of events", "Phase", "Fitted / resolved", "Mw: bias / error", "Corner: bias / error"]
     header += ["Site error", "κ error, ms", "Summed moment over the true", "In 90 % interval", "High / low"]
     print_markdown("Simulated studies with responses", header, rows)
+
+
+def _scenario(events: int, seed: int) -> Scenario:
+    """The fit's prior is centred on 3 MPa, so studies that all had that median would flatter it."""
+    median_mpa = 10 ** np.random.default_rng(seed).uniform(-0.5, 1.5)
+    return replace(regional_scenario(events, seed), stress_drop_mpa=median_mpa)
 
 
 def _scores(runs: list[tuple[Results, Results]], events: int) -> list[str]:

@@ -8,6 +8,7 @@ import pytest
 from lakeproc.methods.direct.fits import fit_directly
 from lakeproc.methods.direct.inversion import invert
 from lakeproc.methods.direct.records import Records, bin_cells, log_moment_per_amplitude, own_bands
+from lakeproc.methods.direct.scatter import smooth_curves
 from lakeproc.methods.direct.sites import inverse_quality, quality, site_responses
 from lakeproc.methods.direct.sources import best_sources
 from lakeproc.methods.source import SourceModel
@@ -62,7 +63,7 @@ def test_many_events_give_their_sources_sites_and_attenuation():
     (amplification, _), (kappa, _) = site_responses(FREQUENCY, terms)
     assert np.abs(amplification - gain[:, None]).max() < 0.1
     assert kappa == pytest.approx(kappa_s, abs=0.003)
-    q, low, high = quality(*inverse_quality(FREQUENCY, terms))
+    q, low, high = quality(*inverse_quality(FREQUENCY, terms, records.travel_time_s))
     assert q[-5:] == pytest.approx(Q, rel=0.1)
     assert np.mean((low[-8:] < Q) & (high[-8:] > Q)) >= 0.75
     assert np.hypot(terms.scatter.record_level, terms.scatter.record_shape) == pytest.approx(0.15, abs=0.02)
@@ -155,3 +156,13 @@ def test_a_plateau_gives_its_moment():
     assert 10 ** log_moment_per_amplitude(np.array(1e4), np.array(3500.0), 2700, 1.26) == pytest.approx(
         1.1545e19, rel=1e-4
     )
+
+
+def test_what_one_event_cannot_show_is_taken_to_be_as_rough_as_its_sites():
+    records = network(1)[0]
+    resonances = smooth_curves(FREQUENCY, 0.5) @ np.random.default_rng(1).normal(0, 0.25, (len(FREQUENCY), SITES))
+    rough = replace(records, log_moment_nm=records.log_moment_nm + resonances.T)
+    (smooth_terms, smooth_fit, _), (rough_terms, rough_fit, _) = fitted(records), fitted(rough)
+    assert smooth_terms.scatter.roughness < 0.3 < 0.8 < rough_terms.scatter.roughness
+    assert rough_terms.scatter.event_shape > 3 * smooth_terms.scatter.event_shape
+    assert rough_fit.event_error > 1.5 * smooth_fit.event_error

@@ -1,8 +1,7 @@
 """How well a direct fit knows its level.
 
 Some errors of log moment are shared by all records, so that no fit can show them. They come from scattering and from
-site effects, so they grow with how rough a network's spectra are. Their sizes are those seen at Ridgecrest, where
-the roughness is about `FULL_ROUGHNESS`.
+site effects, so they grow with how rough a network's spectra are. Their sizes are those seen at Ridgecrest.
 """
 
 import numpy as np
@@ -10,26 +9,21 @@ import numpy as np
 from lakeproc.methods.arrays import Array
 from lakeproc.methods.direct.scatter import Scatter
 
-FULL_ROUGHNESS = 0.22
+LEAST_SITE = 0.04  # resonances and coda only add to a spectrum, however smooth the paths are
 AVERAGE_SITE = 0.15  # what moments from P, from S and from other methods differ by
 LOSS_PER_HALVING = 0.07  # of a window that is shorter than the wave train
 LOSS_ON_VERTICAL = 0.22  # for P on the vertical alone
 OWN_ALLOWANCE = 1.5
 
 
-def roughness_share(scatter: Scatter) -> float:
-    """The variance of the broad shape of records and sites, over that of a typical real network; 1 at most."""
-    return min((scatter.record_shape**2 + scatter.site_shape**2) / FULL_ROUGHNESS**2, 1.0)
-
-
 def average_site_error(scatter: Scatter) -> float:
     """From taking the average station to stand on the rock of the source."""
-    return roughness_share(scatter) * AVERAGE_SITE
+    return float(np.hypot(LEAST_SITE, scatter.roughness * AVERAGE_SITE))
 
 
 def unseen_share_error(scatter: Scatter, halvings: float, on_vertical: float) -> float:
     """From scattered energy beyond the window, or on other components. `on_vertical` is the share of such P records."""
-    return roughness_share(scatter) * (LOSS_PER_HALVING * max(halvings, 0) + LOSS_ON_VERTICAL * on_vertical)
+    return scatter.roughness * (LOSS_PER_HALVING * max(halvings, 0) + LOSS_ON_VERTICAL * on_vertical)
 
 
 def why_direct_unconstrained(correction_error: Array, event_error: Array, max_error: float) -> list[str | None]:

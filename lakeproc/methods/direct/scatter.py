@@ -19,7 +19,10 @@ OUTLIER_SIGMAS = 2.5
 RESONANCE_OCTAVES, PATH_OCTAVES, SOURCE_OCTAVES = 0.5, 1.0, 0.7
 NOISE_VARIANCE = 0.1  # of a log amplitude, for one sample of noise as strong as the signal: 1 / (2 ln² 10)
 NUGGET = 0.01
-OUTLYING_KM = 15.0
+OUTLYING_KM = 18.0  # from the middle of the events; much nearer, a gradient describes the change of t*
+FULL_ROUGHNESS = 0.22  # that of Ridgecrest
+# A few events cannot show these, so their usual sizes are those seen at Ridgecrest, times the `roughness`.
+OF_ROUGH_NETWORK = {"event_t_star": 0.09, "event_shape": 0.07}
 
 
 @dataclass(frozen=True)
@@ -28,9 +31,9 @@ class Scatter:
 
     top_hz: float
     record_level: float = 0.17
-    record_t_star: float = 0.15
+    record_t_star: float = 0.1
     record_shape: float = 0.06
-    record_ripple: float = 0.15
+    record_ripple: float = 0.23
     site_level: float = 0.18
     site_kappa: float = 0.4
     site_shape: float = 0.1
@@ -40,6 +43,14 @@ class Scatter:
     mean_log_stress_drop: float = 0.5
     """In MPa. It follows the events, as a fixed one would pull on the terms with the force of all of them."""
 
+    @property
+    def roughness(self) -> float:
+        """The variance of the broad shape of records and sites, over that of a typical real network; 1 at most.
+
+        Even one event shows it, and where paths and sites are rough, so is what all records share.
+        """
+        return min((self.record_shape**2 + self.site_shape**2) / FULL_ROUGHNESS**2, 1.0)
+
     def updated(self, observed: dict[str, float], expected: dict[str, float], log_stress_drop: Array) -> "Scatter":
         """One step of restricted maximum likelihood, drawn towards the usual sizes σ0.
 
@@ -47,6 +58,7 @@ class Scatter:
         units of σ; q̄ is what the model expects of it, and so the degrees of freedom that the data have.
         """
         usual = {field.name: field.default for field in fields(self)}
+        usual |= {name: self.roughness * size for name, size in OF_ROUGH_NETWORK.items()}
         sums = {name: getattr(self, name) ** 2 * q + USUAL_DEGREES * usual[name] ** 2 for name, q in observed.items()}  # type: ignore[operator]
         sizes = {name: np.sqrt(sums[name] / (expected[name] + USUAL_DEGREES)) for name in observed}
         mean = np.append(log_stress_drop, Scatter.mean_log_stress_drop).mean()
@@ -114,7 +126,7 @@ class Shapes:
         tilt = self._plain(scatter)[1]
         return {
             "event_t_star": scatter.event_t_star * tilt,
-            "outlying_t_star": scatter.outlying_t_star * -np.expm1(-((offset_km / OUTLYING_KM) ** 2)) * tilt,
+            "outlying_t_star": scatter.outlying_t_star * -np.expm1(-((offset_km / OUTLYING_KM) ** 4)) * tilt,
             "event_shape": scatter.event_shape * smooth_curves(self.records.frequency_hz, SOURCE_OCTAVES),
         }
 

@@ -7,6 +7,8 @@ from lakeproc.methods.direct.scatter import RESONANCE_OCTAVES, loss_per_second, 
 from lakeproc.methods.direct.terms import COMMON, Terms
 from lakeproc.methods.published import INTERVAL_SIGMAS
 
+SPREADING_ERROR = 0.15  # of the power of distance; a coda that lengthens with distance mimics about this much
+
 Estimate = tuple[Array, Array]
 """Values, and their standard errors."""
 
@@ -27,10 +29,17 @@ def site_responses(frequency_hz: Array, terms: Terms) -> tuple[Estimate, Estimat
     return _estimate(amplification), _estimate(kappa_s + loss @ common["kappa"] / (loss @ loss))
 
 
-def inverse_quality(frequency_hz: Array, terms: Terms) -> Estimate:
-    """1 / Q at each frequency, where a path loses exp(−π f T / Q) in its travel time T."""
+def inverse_quality(frequency_hz: Array, terms: Terms, travel_time_s: Array) -> Estimate:
+    """1 / Q at each frequency, where a path loses exp(−π f T / Q) in its travel time T.
+
+    The inversion holds spreading at 1/r. The error includes the 1 / Q that another power of r would mimic over the
+    records' travel times: `SPREADING_ERROR` × the slope of log T against T, over π f / ln 10.
+    """
     attenuation = _with_draws(terms)[len(terms.reference) + COMMON.index("attenuation")]
-    return _estimate(attenuation / loss_per_second(frequency_hz)[:, None])
+    inverse_q, error = _estimate(attenuation / loss_per_second(frequency_hz)[:, None])
+    spread_s = travel_time_s - travel_time_s.mean()
+    slope = spread_s @ np.log10(np.maximum(travel_time_s, 1e-4)) / max(spread_s @ spread_s, 1e-12)
+    return inverse_q, np.hypot(error, SPREADING_ERROR * slope / loss_per_second(frequency_hz))
 
 
 def quality(inverse_q: Array, error: Array) -> tuple[Array, Array, Array]:

@@ -15,13 +15,13 @@ COMMON = ("amplification", "kappa", "attenuation", "spreading", "t* eastward", "
 """The terms that follow those of the sites."""
 
 # What is known before any record is seen, as a mean and a standard deviation.
-KAPPA_PERIODS = 0.5, 0.8  # the network's mean κ, in periods of the highest frequency that its records show
+KAPPA_PERIODS = 0.5, 0.5  # the network's mean κ, in periods of the highest frequency that its records show
 INVERSE_Q = 0.002, 0.005
 INVERSE_Q_SHAPE = 0.001  # of its smooth change with frequency, at 5 Hz; it grows as f^−½ below
 SPREADING_SLOPE, SPREADING_SHAPE = 0.3, 0.1  # of log amplitude against log distance
 # Attenuation near the sources changes with their place, by this many of those periods over this many km, and no more.
 GRADIENT_PERIODS, GRADIENT_KM = 0.3, (25.0, 25.0, 8.0)
-COMMON_SHARE, COMMON_OCTAVES = 0.3, 1.5  # of the resonances of single sites, that their mean keeps
+COMMON_SHARE, COMMON_OCTAVES = 0.3, 1.5  # of the resonances of single sites, that their mean keeps in a rough network
 UNREFERENCED = 0.4  # the mean log amplification of other sites, where some are known to have none
 
 
@@ -54,8 +54,9 @@ def common_prior(frequency_hz: Array, scatter: Scatter, referenced: bool) -> tup
     def of_t_star(periods: float) -> Array:
         return np.outer(loss, loss) * (periods / scatter.top_hz) ** 2 + 1e-5 * np.eye(len(loss))  # so as to be regular
 
+    mean_site = COMMON_SHARE * scatter.roughness * scatter.site_shape
     covariances = [
-        UNREFERENCED**2 * (level + smooth) / 2 if referenced else (COMMON_SHARE * scatter.site_shape) ** 2 * smooth,
+        UNREFERENCED**2 * (level + smooth) / 2 if referenced else mean_site**2 * smooth,
         of_t_star(KAPPA_PERIODS[1]),
         np.outer(loss, loss) * (INVERSE_Q[1] ** 2 + INVERSE_Q_SHAPE**2 * np.outer(growth, growth) * smooth),
         SPREADING_SLOPE**2 * level + SPREADING_SHAPE**2 * smooth,

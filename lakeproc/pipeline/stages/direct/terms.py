@@ -128,7 +128,7 @@ def _rows(
         amplification=10 ** log_gain[site, column],
         amplification_error=gain_error[site, column],
     )
-    inverse_q = inverse_quality(frequency_hz, terms)
+    inverse_q = inverse_quality(frequency_hz, terms, records.travel_time_s)
     columns = zip(QUALITY_FACTOR.schema.names, (frequency_hz, *quality(*inverse_q), *inverse_q), strict=True)
     log_stress_drop = fit_directly(records, terms, source_model(settings))[0].log_stress_drop
     model = {"event_count": len(log_stress_drop), "median_stress_drop_mpa": 10 ** np.median(log_stress_drop)}
