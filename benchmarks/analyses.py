@@ -2,8 +2,9 @@
 
     python benchmarks/analyses.py [PART ...] [--data FOLDER] [--figures FOLDER]
 
-PART is any of: simulated, scaling, real. `real` needs --data, a folder with `yellowstone/`, `clusters/`, `scardec/`
-and `weiyuan/`; those pages credit them. --figures draws the simulated cases. Exits 1 if a target is missed.
+PART is any of: local-magnitude, b-values, clusters, thinning, sources, scaling, real. `real` needs --data, a folder
+with `yellowstone/`, `clusters/`, `scardec/` and `weiyuan/`; those pages credit them. --figures draws the simulated
+cases. Exits 1 if a target is missed.
 """
 
 import argparse
@@ -67,7 +68,7 @@ def first_row(result: lakeproc.Analysis) -> dict[str, Any]:
     return result.table.to_pylist()[0]
 
 
-def simulated_scale(checks: Checks) -> None:
+def simulated_scale(checks: Checks, _data: Path | None) -> None:
     known = Scale(1.3, 0.002, -2.1)
     result = lakeproc.analyze(
         "local-magnitude", write_amplitude_study(checks.scratch / "ml", spread_scenario(150, 10), known)
@@ -78,7 +79,7 @@ def simulated_scale(checks: Checks) -> None:
     checks.draw(result)
 
 
-def simulated_b_values(checks: Checks) -> None:
+def simulated_b_values(checks: Checks, _data: Path | None) -> None:
     for b_value, step in ((0.8, 0.1), (1.0, 0.0), (1.4, 0.1)):
         parts = [pa.table({"ml": detected_magnitudes(seed, 2000, b_value, 1.0, step)}) for seed in range(SEEDS)]
         found = checks.each("frequency-magnitude", parts)
@@ -97,7 +98,7 @@ def simulated_b_values(checks: Checks) -> None:
     )
 
 
-def simulated_clusters(checks: Checks) -> None:
+def simulated_clusters(checks: Checks, _data: Path | None) -> None:
     for count in (300, 3000, 30_000):
         slow, fast = (
             checks.each("effective-stress-drop", [growing_cluster(seed, count, power) for seed in range(20)])[
@@ -118,7 +119,7 @@ def simulated_clusters(checks: Checks) -> None:
     checks.draw(lakeproc.analyze("diffusivity", checks.saved(diffusing_cluster(0, 1000, 0.8))))
 
 
-def simulated_network(checks: Checks) -> None:
+def simulated_network(checks: Checks, _data: Path | None) -> None:
     """For the figure alone: an event is picked where its amplitude exceeds a threshold."""
     random, magnitude = np.random.default_rng(0), detected_magnitudes(0, 3000, 1.0, -0.3)
     station_km, event_km = random.uniform(0, 25, (120, 2)), random.uniform(3, 22, (len(magnitude), 1, 2))
@@ -131,7 +132,7 @@ def simulated_network(checks: Checks) -> None:
     checks.draw(lakeproc.analyze("network-thinning", checks.saved(both)))
 
 
-def simulated_sources(checks: Checks) -> None:
+def simulated_sources(checks: Checks, _data: Path | None) -> None:
     time_s = np.arange(0, 25, 0.01)
     for lag_s in (-2, 2):
         rate = moment_rate(time_s, [Pulse(3e18, 0.15, 3 + lag_s), Pulse(1e18, 0.4, 3)])
@@ -152,11 +153,6 @@ def simulated_sources(checks: Checks) -> None:
         found = f"{len(ratio)} targets; median of corner over truth {np.median(ratio):.3f}, median miss {miss:.1%}"
         checks.report(f"Spectral ratios at {stress_drop_mpa} MPa", found, miss < 0.15)
     checks.draw(result)
-
-
-def simulated(checks: Checks, _data: Path | None) -> None:
-    for part in (simulated_scale, simulated_b_values, simulated_clusters, simulated_network, simulated_sources):
-        part(checks)
 
 
 def scaling(checks: Checks, _data: Path | None) -> None:
@@ -244,4 +240,11 @@ def run_parts(parts: dict[str, Callable[[Checks, Path | None], None]], descripti
 
 
 if __name__ == "__main__":
-    raise SystemExit(run_parts({"simulated": simulated, "scaling": scaling, "real": real}, __doc__))
+    simulated = {
+        "local-magnitude": simulated_scale,
+        "b-values": simulated_b_values,
+        "clusters": simulated_clusters,
+        "thinning": simulated_network,
+        "sources": simulated_sources,
+    }
+    raise SystemExit(run_parts(simulated | {"scaling": scaling, "real": real}, __doc__))

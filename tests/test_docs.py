@@ -9,9 +9,9 @@
 
 A block of any language that opens as ```toml title=NAME is also written to the file NAME.
 
-Three kinds of command would run these tests again, need a network or take an hour. They go as far as they can without
-that: `make` with --dry-run, a benchmark until it has parsed its arguments, and `pip install` to a check of its extras.
-A local cluster stands in for Slurm's, and a server on loopback for S3.
+`make` uses the environment of these tests, and `make test` is narrowed to one of them. `pip install` installs the
+package into the page's folder, without its dependencies. A local cluster stands in for Slurm's, and a server
+on loopback for S3.
 
 A page's blocks run in order, in a folder of its own. That holds a simulated study: events.csv (ids `ev00001` and on,
 early 2024, about 36°N 120.5°W), picks.csv, stations.csv, profile.csv, waveforms/{event_id}/, catalog.toml, and `lake`
@@ -19,12 +19,10 @@ with one run. A page that calls `lakeproc init` starts without catalog.toml. One
 smaller study of three components, and one that calls `lakeproc detect` gets continuous records.
 """
 
-import argparse
 import contextlib
 import json
 import os
 import re
-import runpy
 import shlex
 import shutil
 import subprocess
@@ -149,35 +147,36 @@ def run_lakeproc(arguments, typed):
     assert result.exit_code == 0, f"{arguments}\n{result.output}"
 
 
+def succeed(command, folder=None, **variables):
+    own = {name: value for name, value in os.environ.items() if not name.startswith("PYTEST_")}
+    done = subprocess.run(command, cwd=folder, env=own | variables, capture_output=True, text=True)
+    assert done.returncode == 0, f"{command}\n{done.stdout}\n{done.stderr}"
+    return done.stdout
+
+
 def run_make(arguments, _typed):
-    subprocess.run(["make", "--dry-run", "-C", ROOT, *arguments], check=True, capture_output=True)
+    installed = [f"VENV={sys.prefix}", *(f"--old-file={sys.prefix}/{stamp}" for stamp in (".installed", ".dev"))]
+    one_test = f"{__file__}::{test_the_citation_file_is_of_this_version.__name__} --maxprocesses=1 -p no:cacheprovider"
+    printed = succeed(["make", "-f", ROOT / "Makefile", *installed, *arguments], PYTEST_ADDOPTS=one_test)
+    assert {"demo": "report.html", "test": " passed"}[arguments[0]] in printed
 
 
-def check_pip(arguments, _typed):
-    command, extras = re.fullmatch(r"(\w+) \.(?:\[(.+)\])?", " ".join(arguments)).groups("dev")
-    declared_extras = tomllib.loads(text_of("pyproject.toml"))["project"]["optional-dependencies"]
-    assert command == "install" and set(extras.split(",")) <= declared_extras.keys()
+def run_pip(arguments, _typed):
+    extras = re.fullmatch(r"\.(?:\[(.+)\])?", arguments[-1]).groups("dev")[0]
+    assert set(extras.split(",")) <= tomllib.loads(text_of("pyproject.toml"))["project"]["optional-dependencies"].keys()
+    target = Path("installed").absolute()
+    offline = "--no-index", "--no-deps", "--no-build-isolation", "--target", target
+    succeed([sys.executable, "-m", "pip", *arguments, *offline], ROOT)
+    listed = "import lakeproc.lake.library as own; print(own.__file__, *own.named_queries())"
+    source, *names = succeed([sys.executable, "-c", listed], PYTHONPATH=str(target)).split()
+    assert source.startswith(str(target)) and names == list(named_queries())
 
 
-class Parsed(Exception):
-    pass
+def run_benchmark(arguments, _typed):
+    assert succeed([sys.executable, ROOT / arguments[0], *arguments[1:]])
 
 
-def start_benchmark(arguments, _typed):
-    script, parse = ROOT / arguments[0], argparse.ArgumentParser.parse_args
-
-    def parse_and_stop(parser):
-        raise Parsed(parse(parser, arguments[1:]))
-
-    with (
-        mock.patch.object(sys, "path", [str(script.parent), *sys.path]),
-        mock.patch.object(argparse.ArgumentParser, "parse_args", parse_and_stop),
-        pytest.raises(Parsed),
-    ):
-        runpy.run_path(str(script), run_name="__main__")
-
-
-RUNNERS = {"lakeproc": run_lakeproc, "make": run_make, "pip": check_pip, "python": start_benchmark}
+RUNNERS = {"lakeproc": run_lakeproc, "make": run_make, "pip": run_pip, "python": run_benchmark}
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(text_of(page))], ids=lambda page: page.name)
@@ -191,9 +190,9 @@ def test_commands_and_code_run(page, request, one_cluster, cli, tmp_path, monkey
         study = request.getfixturevalue("small_study") if small else request.getfixturevalue("study").folder
         prepare(tmp_path, study, "lakeproc init" not in shell)
     monkeypatch.chdir(tmp_path)
-    if page.name != "README.md":  # figures are most of a report's time, so only one page draws them all
-        few = {name: panel for name, panel in PANELS.items() if panel.section in ("comparison", "analyses")}
-        monkeypatch.setattr("lakeproc.report.page.PANELS", few)
+    # Figures are most of a report's time, and `make demo` draws them all.
+    few = {name: panel for name, panel in PANELS.items() if panel.section in ("comparison", "analyses")}
+    monkeypatch.setattr("lakeproc.report.page.PANELS", few)
     for kind, file_name, code in blocks:
         assert kind not in ("bash", "shell", "py"), "use sh, console or python"
         if file_name:
