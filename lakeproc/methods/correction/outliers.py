@@ -3,8 +3,8 @@
 import numpy as np
 
 from lakeproc.methods.arrays import Mask
-from lakeproc.methods.correction.problem import Correction, Options, Sample
-from lakeproc.methods.parameters import fit_events
+from lakeproc.methods.correction.problem import LEAST_FREQUENCIES, Correction, Options, Sample
+from lakeproc.methods.fitting import fit_corners
 
 LEAST_RATIO = 3.0  # of the median misfit; complex ruptures stay below this
 SPREADS = 4.0
@@ -16,9 +16,12 @@ def misfitting(sample: Sample, first: Correction, options: Options) -> Mask:
 
     Their log misfit exceeds the median by log 3, and by four robust standard deviations.
     """
-    misfit = fit_events(sample, first.log_ecs, first.covariance, options.model).misfit
-    if not np.isfinite(misfit).any():
-        return np.zeros(len(misfit), bool)
+    weight = sample.weight * np.isfinite(first.log_ecs)
+    fitted, misfit = (weight > 0).sum(axis=1) >= LEAST_FREQUENCIES, np.full(len(weight), np.nan)
+    if not fitted.any():
+        return fitted
+    corrected = np.nan_to_num(sample.log_amplitude[fitted] - first.log_ecs)
+    misfit[fitted] = fit_corners(sample.frequency_hz, corrected, options.model, weight[fitted]).misfit
     excess = np.log10(np.maximum(misfit, 1e-3))
     excess -= np.nanmedian(excess)
     far = excess > max(np.log10(LEAST_RATIO), SPREADS * 1.48 * np.nanmedian(np.abs(excess)))
