@@ -6,6 +6,7 @@ import struct
 import numpy as np
 import pytest
 
+from lakeproc.pipeline.stages.spectra.arrivals import header_stations
 from lakeproc.readers.waveforms.records import snap_rate_hz
 from lakeproc.readers.waveforms.traces import SacHeader, Trace, UnreadableFile, decode_traces, join_traces
 
@@ -21,6 +22,14 @@ def test_sac_header_and_samples(sac, byteorder):
     assert trace.samples.tolist() == list(range(50))
     assert trace.header[:11] == (REFERENCE_S + 0.5, REFERENCE_S + 2, REFERENCE_S + 4, 1, 2, 3, 4, 5, 6, 7, "velocity")
     assert decode_traces(sac(byteorder))[0].header[:12] == SacHeader()[:12]
+
+
+@pytest.mark.parametrize(
+    ("header", "elevation_m"), [({"stel": 412, "stdp": 1500}, -1088), ({"stdp": 20}, -20), ({"stel": 7}, 7), ({}, None)]
+)
+def test_a_run_puts_a_sac_sensor_stdp_below_stel(sac, header, elevation_m):
+    traces = decode_traces(sac(stla=5, stlo=6, **header))
+    assert header_stations(traces)["elevation_m"].to_pylist() == [elevation_m]
 
 
 @pytest.mark.parametrize(

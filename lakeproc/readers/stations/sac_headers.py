@@ -1,20 +1,15 @@
 """Station positions from the headers of an archive's SAC files."""
 
-from io import BytesIO
-
 import numpy as np
 import pyarrow as pa
 
 from lakeproc.errors import InputError
 from lakeproc.readers.events.catalogue import wrapped_longitude
-from lakeproc.readers.files.archives import is_archive, members
-from lakeproc.readers.files.compression import unpacked
 from lakeproc.readers.files.paths import read_input
 from lakeproc.readers.notes import counted
 from lakeproc.readers.stations.read import SAME_SITE_DEG, Stations
 from lakeproc.readers.waveforms.archive import SETTING
 from lakeproc.readers.waveforms.records import SacHeader, UnreadableFile
-from lakeproc.readers.waveforms.sac import is_sac
 from lakeproc.readers.waveforms.traces import decode_traces
 from lakeproc.tables.inputs import STATIONS
 
@@ -60,23 +55,11 @@ def stations_in_headers(index: pa.Table) -> Stations:
 
 
 def _place(url: str) -> tuple[float, float, float, float] | None:
-    content = read_input(url, SETTING)
     try:
-        header = next((trace.header for trace in decode_traces(content)), None) or SacHeader()
+        header = next((trace.header for trace in decode_traces(read_input(url, SETTING))), None) or SacHeader()
     except UnreadableFile:
         return None
     latitude, longitude, elevation_m = header.station_latitude, header.station_longitude, header.station_elevation_m
     if latitude is None or longitude is None or latitude == longitude == 0:
         return None
-    return latitude, longitude, np.nan if elevation_m is None else elevation_m, _burial_m(content)
-
-
-def _burial_m(content: bytes) -> float:
-    """`stdp`, of the first SAC file if the content is an archive."""
-    from obspy.io.sac import SACTrace
-
-    content = unpacked(content)
-    files = members(content).values() if is_archive(content) else [content]
-    first = next(filter(is_sac, map(unpacked, files)), None)
-    depth_m = SACTrace.read(BytesIO(first), headonly=True).stdp if first else None
-    return float(np.nan_to_num(abs(depth_m or 0), posinf=0))
+    return latitude, longitude, np.nan if elevation_m is None else elevation_m, header.burial_m

@@ -39,6 +39,12 @@ class SacHeader(NamedTuple):
     markers: tuple[float, ...] = ()
     """`a` and `t0` to `t9` as written, after `reference_s`."""
     event_type: str | None = None
+    burial_m: float = 0.0
+    """Of the sensor, below the station's elevation."""
+
+    @property
+    def sensor_elevation_m(self) -> float | None:
+        return (self.station_elevation_m or 0) - self.burial_m if self.burial_m else self.station_elevation_m
 
 
 class Trace(NamedTuple):

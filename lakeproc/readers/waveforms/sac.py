@@ -23,8 +23,8 @@ FOOTER_BYTES = 176
 UNSET = -12345
 DEEPEST_KM = 800
 VERSIONS = {struct.pack(f"{order}i", version): (order, version) for order in "<>" for version in (6, 7)}
-# delta, b, o, a, t0–t9, stla, stlo, stel, evla, evlo, evdp, mag, cmpinc
-REALS = {order: struct.Struct(f"{order}f16xf4x2f4x10f44x3f4x2f4x2f72xf") for order in "<>"}
+# delta, b, o, a, t0–t9, stla, stlo, stel, stdp, evla, evlo, evdp, mag, cmpinc
+REALS = {order: struct.Struct(f"{order}f16xf4x2f4x10f44x6f4x2f72xf") for order in "<>"}
 SCALE = {order: struct.Struct(f"{order}12xf") for order in "<>"}
 MARKERS = ("a", *(f"t{number}" for number in range(10)))
 LEAST_SENSITIVITY = 1e4  # counts per m/s²; an accelerometer has 2e5 or more
@@ -106,13 +106,13 @@ def decode_sac_header(start: bytes) -> SacHeader | None:
 
 def stated_depth(content: bytes) -> float:
     """`evdp` as written: in km today, in metres in older files."""
-    return REALS[VERSIONS[content[304:308]][0]].unpack_from(content)[19]
+    return REALS[VERSIONS[content[304:308]][0]].unpack_from(content)[20]
 
 
 def _with_footer(reals: tuple[float, ...], footer: tuple[float, ...]) -> tuple[float, ...]:
     """Version 7 repeats times and positions in double precision after the samples."""
     evlo, evla, stlo, stla = footer[16:20]
-    return (*footer[:2], *footer[3:15], stla, stlo, reals[16], evla, evlo, *reals[19:])
+    return (*footer[:2], *footer[3:15], stla, stlo, *reals[16:18], evla, evlo, *reals[20:])
 
 
 def _reference_s(year: int, day: int, hour: int, minute: int, second: int, milli: int) -> float:
@@ -129,7 +129,8 @@ def _header(
 ) -> SacHeader:
     origin = 0.0 if reals[2] == UNSET and zero == REFERENCE_IS_ORIGIN else reals[2]
     p_slots, s_slots = _pick_slots(labels)
-    stla, stlo, stel, evla, evlo, evdp, mag, incidence = [x if x != UNSET and isfinite(x) else None for x in reals[14:]]
+    stated = [x if x != UNSET and isfinite(x) else None for x in reals[14:]]
+    stla, stlo, stel, stdp, evla, evlo, evdp, mag, incidence = stated
     return SacHeader(
         reference_s + origin if origin != UNSET and abs(origin) < 1e10 else None,
         _earliest_s(reals, p_slots, reference_s),
@@ -146,6 +147,7 @@ def _header(
         reference_s,
         reals[3:14],
         EVENT_TYPES.get(event),
+        abs(stdp or 0.0),
     )
 
 

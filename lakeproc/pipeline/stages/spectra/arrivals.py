@@ -77,7 +77,7 @@ def stray_stations(arrivals: Mapping[Code, Arrivals], least_s: float) -> list[Co
 
 def header_stations(traces: Iterable[Trace]) -> pa.Table:
     places = {
-        trace[:2]: (header.station_latitude, header.station_longitude, header.station_elevation_m)
+        trace[:2]: (header.station_latitude, header.station_longitude, header.sensor_elevation_m)
         for trace in traces
         if (header := trace.header) and header.station_latitude is not None and header.station_longitude is not None
     }
