@@ -3,8 +3,6 @@
 import os
 import shutil
 import time
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
@@ -25,15 +23,14 @@ from lakeproc.tables.inputs import EVENTS
 from lakeproc.tables.results import MOMENTS
 from speed.scale import scenario_of
 from speed.spectra import write_catalogue
-from speed.timing import Setup, peak_kb
+from speed.timing import Setup, in_new_process, peak_kb
 
 
 def growth(setup: Setup) -> None:
     for events in setup.events:
         folder = setup.work / f"driver-{events}"
-        for step in (_write_catalogue, _measure):  # each in a new process, whose peak of memory is its own
-            with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-                pool.submit(step, folder, events).result()
+        for step in (_write_catalogue, _measure):
+            in_new_process(step, folder, events)
 
 
 def _write_catalogue(folder: Path, events: int) -> None:

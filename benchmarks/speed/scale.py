@@ -1,14 +1,24 @@
 """From stored spectra to results at growing sizes, and what a query of the largest lake moves."""
 
+from pathlib import Path
+
 import numpy as np
 
 import lakeproc
 from lakeproc import storage
 from lakeproc.lake import history
+from lakeproc.lake.snapshot import Snapshot
+from lakeproc.pipeline.engine.cluster import DaskCluster
+from lakeproc.pipeline.engine.job import Job
+from lakeproc.pipeline.jobs.run import checked_inputs
+from lakeproc.pipeline.stages.declare import Work
+from lakeproc.pipeline.stages.ingest import INGEST
+from lakeproc.pipeline.stages.spectra.stage import MEASURE
+from lakeproc.settings.load import load_settings
 from lakeproc.synthetic.catalogue import Cluster, Scenario
 from speed import cloud
 from speed.spectra import write_spectra_study
-from speed.timing import Setup, Timed, job, middle
+from speed.timing import Setup, Timed, in_new_process, job, middle
 
 _PLACES = np.random.default_rng(0).uniform(-60, 60, (40, 2))
 CLUSTERS = tuple(
@@ -50,15 +60,25 @@ def _from_stored_spectra(setup: Setup, events: int, workers: int) -> Timed:
     """A setting of the screen that no run has had makes every stage after the spectra run again."""
     folder = setup.work / f"scale-{events}"
     catalog = folder / "catalog.toml"
-    if not catalog.exists():
-        write_spectra_study(folder, scenario_of(events))
-    if not history.head(str(folder / "lake")).number:
-        job("run", catalog, "--name", "scale", "--set", "subsets.random_bases=1")
-    lakeproc.vacuum(folder / "lake", grace_hours=0)
+    if history.head(str(folder / "lake")).number:
+        lakeproc.vacuum(folder / "lake", grace_hours=0)
+    else:
+        in_new_process(_store_spectra, folder, events)
     fresh = f"screening.min_depth_km={-history.head(str(folder / 'lake')).number}"
     timed = job("run", catalog, "--name", "scale", "--workers", workers, "--set", fresh)
     assert timed.summary["reused_stages"] == ["ingest", "spectra"], timed.summary
     return timed
+
+
+def _store_spectra(folder: Path, events: int) -> None:
+    """The first two stages of a run, which the next job finds by their receipts."""
+    if not (folder / "catalog.toml").exists():
+        write_spectra_study(folder, scenario_of(events))
+    with DaskCluster(2) as cluster:
+        first = Job(load_settings(folder / "catalog.toml"), cluster, Snapshot())
+        work = Work(first, checked_inputs(first, None)[0])
+        INGEST.run(work)
+        MEASURE.run(work)
 
 
 def bytes_of_a_query(setup: Setup) -> None:

@@ -1,5 +1,6 @@
 """Spectra of known sources, made without waveforms, for catalogues too large to simulate in full."""
 
+from concurrent.futures import ThreadPoolExecutor
 from itertools import islice
 from pathlib import Path
 
@@ -24,13 +25,14 @@ def write_spectra_study(folder: Path, scenario: Scenario, stations_per_event: in
     """Write tables, `truth.csv`, each event's spectra at its nearest stations and a catalogue file."""
     sources, sites = draw_sources(scenario), draw_sites(scenario)
     (folder / "spectra").mkdir(parents=True, exist_ok=True)
-    for first in range(0, scenario.events, EVENTS_PER_FILE):
+
+    def write(first: int) -> None:
         events = np.arange(first, min(first + EVENTS_PER_FILE, scenario.events))
-        pq.write_table(
-            _spectra(scenario, sources, sites, events, stations_per_event),
-            folder / f"spectra/{first:09d}.parquet",
-            compression="zstd",
-        )
+        rows = _spectra(scenario, sources, sites, events, stations_per_event)
+        pq.write_table(rows, folder / f"spectra/{first:09d}.parquet", compression="zstd", write_statistics=False)
+
+    with ThreadPoolExecutor(2) as pool:
+        list(pool.map(write, range(0, scenario.events, EVENTS_PER_FILE)))
     write_catalogue(folder, scenario, sources, sites)
     inputs = '[inputs]\nevents = "events-*.csv"\nspectra = "spectra/*.parquet"'
     return write_settings(folder, 'lake = "lake"', "", inputs)
@@ -55,11 +57,14 @@ def _spectra(scenario: Scenario, sources: Sources, sites: Sites, events: np.ndar
 
     log_gain = random.normal(sites.log_gain[station], scenario.radiation_scatter)
     level = log_moment(sources.mw[event]) - np.log10(distance_km) + log_gain
-    log_amplitude = scenario.model.log_shape(FREQUENCY_HZ, np.log10(sources.corner_hz[event])) + level[:, None]
+    shapes = scenario.model.log_shape(FREQUENCY_HZ, np.log10(sources.corner_hz[events]))
+    log_amplitude = shapes[event - events[0]] + level[:, None]
     t_star_s = travel_s / scenario.quality + sources.t_star_s[event]
     log_amplitude += path_log_amplitude(scenario, sites, FREQUENCY_HZ, t_star_s, random, station)
     log_amplitude += random.normal(0, SPECTRAL_SCATTER, log_amplitude.shape)
-    log_noise = log_amplitude - random.normal(1.5, 0.2, log_amplitude.shape)
+    # The noise is white in velocity, and a tenth of the signal where that is weakest.
+    weakest = (log_amplitude + np.log10(FREQUENCY_HZ)).min(axis=1, keepdims=True)
+    log_noise = weakest - np.log10(FREQUENCY_HZ) - random.normal(1, 0.2, log_amplitude.shape)
 
     def lists(values: np.ndarray) -> pa.Array:
         offsets = np.arange(len(event) + 1) * len(FREQUENCY_HZ)

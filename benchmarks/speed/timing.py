@@ -8,7 +8,9 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
+from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
@@ -55,6 +57,12 @@ def cpu_s() -> float:
 
 def middle(runs: list[Timed]) -> Timed:
     return sorted(runs, key=lambda run: run.wall_s)[len(runs) // 2]
+
+
+def in_new_process(step: Callable[..., None], *arguments: object) -> None:
+    """Its peak of memory is then its own, and is given back."""
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        pool.submit(step, *arguments).result()
 
 
 def job(*arguments: object) -> Timed:
