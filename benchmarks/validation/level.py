@@ -10,8 +10,9 @@ import pyarrow as pa
 
 import lakeproc
 from lakeproc.resources import shipped_folder
-from validation.bench import FIRST_SEED, RECOMMENDED, Bench, Results, among, columns, pooled, print_markdown
+from validation.bench import RECOMMENDED, Bench, Results, among, columns, pooled, print_markdown
 
+FIRST_SEED = 2000  # lower seeds served to design the fit
 CHOICES: dict[str, dict[str, Any]] = {
     "Recommended": {},
     "Correction from Mw 1–2": {"correction.mw_range": [1, 2]},

@@ -1,6 +1,6 @@
 """Source parameters and their errors, for the events of a subset and its correction spectrum."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -17,6 +17,7 @@ MISFIT_ALLOWANCE = 1.5  # with so few independent frequencies, chance alone ofte
 PLATEAU_POWER, ROUGH_POWER = 10.0, 0.5
 # Where the model has begun to fall at that foot, such a source lies lower still, by this share of the model's fall-off.
 HIDDEN_SAG, MOST_FALL_OFF = 0.3, 0.3
+BELOW_BAND = 0.8  # of the lowest frequency: the least corner that `held_near_band` leaves
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,29 @@ def fit_events(
     if enough.any():
         columns[:, enough] = _fit(sample.take(enough), log_ecs, ecs_covariance, model, cap, tied)
     return EventFits(*columns)
+
+
+def held_near_band(
+    fits: EventFits, sample: Sample, log_band_moment: Array, model: SourceModel
+) -> tuple[EventFits, Array]:
+    """The fits and the first log moments, with the corners of small events held from running far below the band.
+
+    There a spectrum fixes only M0 fcⁿ, and a rough source's sag can pass for any corner. Such a corner is raised to
+    `BELOW_BAND`, and the moment is the one that goes with it. The errors stay those of the free fit. An event that is
+    large enough for a typical source to have its corner as low is left alone.
+    """
+    log_corner = np.maximum(fits.log_corner, np.log10(BELOW_BAND * fits.lowest_hz))
+    before, after = (model.band_loss(sample.moment_frequency_hz, each) for each in (fits.log_corner, log_corner))
+    log_moment_nm = log_band_moment + fits.band_loss + after - before
+    held = (10**fits.log_corner < fits.lowest_hz) & (log_moment_nm >= sample.log_moment_nm)
+    change = np.where(held, after - before, 0)
+    fits = replace(
+        fits,
+        log_corner=np.where(held, log_corner, fits.log_corner),
+        band_loss=fits.band_loss + change,
+        integral_hz3=fits.integral_hz3 / 100**change,
+    )
+    return fits, np.where(held, log_moment_nm, sample.log_moment_nm)
 
 
 def refined_moments(fits: EventFits, log_band_moment: Array, first_log_moment: Array) -> tuple[Array, Array]:

@@ -8,7 +8,7 @@ from lakeproc.methods.correction.level import Level, size_error, sizes_disagree,
 from lakeproc.methods.correction.problem import Options, Sample
 from lakeproc.methods.correction.shape import learn_shape, shape_error, size_disagreement, with_shape
 from lakeproc.methods.neighbourhoods import compact_groups
-from lakeproc.methods.parameters import fit_events
+from lakeproc.methods.parameters import fit_events, held_near_band, refined_moments
 from lakeproc.methods.recovery import draw_sources, source_spectra, true_log_corners
 from lakeproc.methods.source import SourceModel
 from lakeproc.methods.trends import Slope, direction, rank_correlation, trends
@@ -79,6 +79,19 @@ def test_rough_sources_are_sums_of_brune_pulses_and_a_tied_fit_finds_their_corne
     errors = [np.abs(fits.log_corner - truth)[sources.rough].mean() for fits in (free, tied)]
     assert errors[1] < min(0.025, errors[0] / 1.5)
     np.testing.assert_allclose(tied.log_corner[~sources.rough], truth[~sources.rough], atol=0.01)
+
+
+def test_a_small_events_corner_is_held_near_the_band_with_the_moment_that_goes_with_it():
+    model, corner_hz = SourceModel(), np.array([0.5, 0.5, 1.8, 6])
+    shapes = model.log_shape(FREQUENCY, np.log10(corner_hz))
+    sample = sample_of(shapes, np.array([2.3, 4, 2.3, 2.3]), 0.002, np.random.default_rng(2))
+    log_band_moment = sample.log_moment_nm - np.array([0.2, 1.5, 0.2, 0.2])  # the fall-off of a typical source
+    free = fit_events(sample, -0.02 * FREQUENCY, np.zeros((24, 24)), model, tied=True)
+    held, first_log_moment = held_near_band(free, sample, log_band_moment, model)
+    assert 10**held.log_corner == pytest.approx([1.6, 0.5, 1.8, 6], rel=0.1)
+    fall_off = refined_moments(held, log_band_moment, first_log_moment)[0] - log_band_moment
+    assert fall_off == pytest.approx(model.band_loss(FREQUENCY[LEVELLED], np.log10([1.6, 0.5, 1.8, 6])), abs=0.03)
+    assert held.own_corner_error == pytest.approx(free.own_corner_error)
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,7 @@ from lakeproc.lake.snapshot import DataFile
 from lakeproc.methods.arrays import Array, Indices, Mask
 from lakeproc.methods.correction.level import error_at
 from lakeproc.methods.correction.problem import Sample
-from lakeproc.methods.parameters import fit_events, own_error, refined_moments
+from lakeproc.methods.parameters import fit_events, held_near_band, own_error, refined_moments
 from lakeproc.methods.published import is_resolved
 from lakeproc.methods.source import SourceModel, log_corner_at_1_mpa, radiated_energy_j
 from lakeproc.pipeline.adapters.samples import Noise, sample_of, stored_model
@@ -91,8 +91,11 @@ def fit_subset(members: Members, subset_id: str, log_ecs: Array, covariance: Arr
     sample = members.sample.take(rows)
     cap = members.log_nyquist[rows] if settings.correction.cap_at_nyquist else None
     fits = fit_events(sample, log_ecs, covariance, model, cap, settings.correction.tie_to_moment)
-    published = np.isnan(members.log_band_moment[rows])
-    log_moment_nm, gain = refined_moments(fits, members.log_band_moment[rows], sample.log_moment_nm)
+    log_band_moment, first_log_moment = members.log_band_moment[rows], sample.log_moment_nm
+    if settings.correction.tie_to_moment:
+        fits, first_log_moment = held_near_band(fits, sample, log_band_moment, model)
+    published = np.isnan(log_band_moment)
+    log_moment_nm, gain = refined_moments(fits, log_band_moment, first_log_moment)
     moment_nm = 10**log_moment_nm
     medium = sample.shear_velocity_m_s, settings.source.density_kg_m3, settings.spectra.vp_vs
     bottom_hz, top_hz = settings.fit_band_hz
