@@ -240,7 +240,7 @@ def compare(folder: Path, scenario: Scenario, methods: list[str]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--seeds", type=int, nargs="*", default=[601, 602, 603])
+    parser.add_argument("--seeds", type=int, nargs="*", default=[701, 702, 703])
     parser.add_argument("--methods", nargs="+", default=["init", "desc"], help="init: as that command sets it")
     parser.add_argument("--data", type=Path)
     arguments = parser.parse_args()

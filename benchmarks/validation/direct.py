@@ -10,8 +10,8 @@ from lakeproc.synthetic.catalogue import Scenario, draw_sites, draw_sources, reg
 from lakeproc.synthetic.waveforms import path_log_amplitude
 from validation.bench import RECOMMENDED, Bench, Results, among, columns, pooled, print_markdown
 
-FIRST_SEED = 60_000  # lower seeds served to design the fit
-STUDIES = {1: 16, 5: 6, 20: 3, 100: 1}  # by their number of events: how many for each of --seeds
+FIRST_SEED = 70_000  # lower seeds served to design the fit
+STUDIES = {1: 16, 5: 10, 20: 6, 100: 2}  # by their number of events: how many for each of --seeds
 BESIDE_TRUTH = """
 SELECT
     truth.mw, found.mw - truth.mw AS mw_error, resolved, route,

@@ -112,9 +112,16 @@ def test_doubted_sites_have_no_say_in_the_moments_however_many_err_alike():
     gain = np.array([0.6, 0.7, 0.8, 2, *[0] * 5])
     records, log_moment, *_ = network(20, log_gain=gain)
     assert np.median(fitted(records)[1].log_moment_nm - log_moment) > 0.15
-    terms = invert(records, np.zeros(SITES, bool), MODEL, doubted=gain > 0)
+    terms = invert(records, np.zeros(SITES, bool), MODEL, say=1.0 * (gain == 0))
     assert np.median(fit_directly(records, terms, MODEL)[0].log_moment_nm - log_moment) == pytest.approx(0, abs=0.05)
     assert site_responses(FREQUENCY, terms)[0][0].mean(axis=1) == pytest.approx(gain, abs=0.12)
+
+
+def test_a_station_with_three_sensors_counts_once_in_the_moments():
+    records, log_moment, *_ = network(20, log_gain=np.array([*[0.3] * 3, *[-0.05] * 6]))
+    assert np.median(fitted(records)[1].log_moment_nm - log_moment) > 0.05
+    terms = invert(records, np.zeros(SITES, bool), MODEL, say=np.array([*[1 / 3] * 3, *[1] * 6]))
+    assert np.median(fit_directly(records, terms, MODEL)[0].log_moment_nm - log_moment) == pytest.approx(0, abs=0.03)
 
 
 def test_a_record_of_an_unknown_site_is_used_with_less_weight():

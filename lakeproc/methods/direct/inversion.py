@@ -28,12 +28,14 @@ DOUBTED_LEVEL = 3.0  # in log amplitude: a wrong response can be off by any fact
 TOP_QUANTILE = 0.75
 
 
-def invert(records: Records, reference: Mask, model: SourceModel, seed: int = 0, doubted: Mask | None = None) -> Terms:
+def invert(records: Records, reference: Mask, model: SourceModel, seed: int = 0, say: Array | None = None) -> Terms:
     """The terms, for the sites that `reference` (site,) counts. The same `seed` gives the same draws.
 
-    The level of a `doubted` site is free, so that it has no say in the moments or in the scatter of sites.
+    `say` is each site's weight in the network's mean level, which fixes the moments. With 0 its level is free, and it
+    has no part in the scatter of sites either.
     """
-    doubted = np.zeros(len(reference), bool) if doubted is None else doubted
+    say = np.ones(len(reference)) if say is None else say
+    doubted = say == 0
     top_hz = np.quantile(np.where(records.present, records.frequency_hz, 0).max(axis=1), TOP_QUANTILE)
     weights, design = Weights.equal(records, Scatter(float(top_hz))), coefficients(records, reference)
     means = common_prior(records.frequency_hz, weights.scatter, bool(reference.any()))[0]
@@ -42,6 +44,7 @@ def invert(records: Records, reference: Mask, model: SourceModel, seed: int = 0,
     for number in range(1, ROUNDS + 1):
         fitted = fit_once(weights, design @ curves, model)
         level_factor = np.where(doubted, DOUBTED_LEVEL / weights.scatter.site_level, allowed * strays)
+        level_factor /= np.sqrt(say + doubted)
         sites = weights.shapes.of_sites(weights.scatter, level_factor, allowed)
         common = common_prior(records.frequency_hz, weights.scatter, bool(reference.any()))[1]
         system = _System(weights, fitted, design, np.concatenate([covariance(sites), common]))

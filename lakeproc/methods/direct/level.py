@@ -9,8 +9,8 @@ import numpy as np
 from lakeproc.methods.arrays import Array
 from lakeproc.methods.direct.scatter import Scatter
 
-LEAST_SITE = 0.04  # resonances and coda only add to a spectrum, however smooth the paths are
-AVERAGE_SITE = 0.15  # what moments from P, from S and from other methods differ by
+LEAST_SITE = 0.03  # resonances and coda only add to a spectrum, however smooth the paths are
+AVERAGE_SITE = 0.15  # what moments from P, from S and from other methods differ by, that least part included
 LOSS_PER_HALVING = 0.07  # of a window that is shorter than the wave train
 LOSS_ON_VERTICAL = 0.22  # for P on the vertical alone
 OWN_ALLOWANCE = 1.5
@@ -18,7 +18,7 @@ OWN_ALLOWANCE = 1.5
 
 def average_site_error(scatter: Scatter) -> float:
     """From taking the average station to stand on the rock of the source."""
-    return float(np.hypot(LEAST_SITE, scatter.roughness * AVERAGE_SITE))
+    return max(LEAST_SITE, float(scatter.roughness) * AVERAGE_SITE)
 
 
 def unseen_share_error(scatter: Scatter, halvings: float, on_vertical: float) -> float:

@@ -11,7 +11,7 @@ from lakeproc.errors import InputError
 from lakeproc.lake.parquet import read_table, write_tables
 from lakeproc.lake.session import query_shipped
 from lakeproc.lake.snapshot import DataFile
-from lakeproc.methods.arrays import Mask
+from lakeproc.methods.arrays import Array, Mask
 from lakeproc.methods.direct.fits import fit_directly
 from lakeproc.methods.direct.inversion import invert
 from lakeproc.methods.direct.level import average_site_error, unseen_share_error
@@ -77,9 +77,7 @@ def write_terms(files: Sequence[DataFile], medium: Medium, settings: Settings) -
     latitude, longitude, depth_km = found.place[found.records.event_start].T
     middle = *centre(latitude, longitude), float(np.median(depth_km))
     records = found.placed([each.term_id for each in sensors], middle)
-    wrong = {each.term_id for each in medium.findings if each.finding == SENSITIVITY}
-    doubted = np.array([each.term_id in wrong for each in sensors])
-    terms = invert(records, reference, source_model(settings), settings.seed, doubted)
+    terms = invert(records, reference, source_model(settings), settings.seed, _say(sensors, medium))
     notes = counted("direct.reference_stations", "stations without a usable record", len(unused), unused)
     notes += counted("sites", f"sensors beyond the {MOST_SITES} that have a site term", len(others), others)
     if (unseen := _unseen_error(found, terms, settings)) > NOTABLE_ERROR:
@@ -91,6 +89,13 @@ def write_terms(files: Sequence[DataFile], medium: Medium, settings: Settings) -
     level_error = float(np.hypot(average_site_error(terms.scatter), unseen)) if stated is None else stated
     facts = {"level_error": level_error, **dict(zip(PLACE, middle, strict=True))}
     return write_tables(lake, *_rows(sensors, records, terms, facts, settings)), notes
+
+
+def _say(sensors: list[Sensor], medium: Medium) -> Array:
+    """A station counts once in the network's level, however many sensors it has had. A doubted one does not count."""
+    wrong = {each.term_id for each in medium.findings if each.finding == SENSITIVITY}
+    sound = Counter((each.network, each.station) for each in sensors if each.term_id not in wrong)
+    return np.array([0 if each.term_id in wrong else 1 / sound[each.network, each.station] for each in sensors], float)
 
 
 def _unseen_error(found: Gathered, terms: Terms, settings: Settings) -> float:
