@@ -12,7 +12,7 @@ import lakeproc
 from lakeproc.resources import shipped_folder
 from validation.bench import RECOMMENDED, Bench, Results, among, columns, pooled, print_markdown
 
-FIRST_SEED = 2000  # lower seeds served to design the fit
+FIRST_SEED = 3000  # lower seeds served to design the fit
 CHOICES: dict[str, dict[str, Any]] = {
     "Recommended": {},
     "Correction from Mw 1–2": {"correction.mw_range": [1, 2]},

@@ -6,7 +6,7 @@ from scipy.stats import spearmanr
 
 from lakeproc.methods.correction.level import Level, size_error, sizes_disagree, why_unconstrained
 from lakeproc.methods.correction.problem import Options, Sample
-from lakeproc.methods.correction.shape import learn_shape, shape_error, size_disagreement, with_shape
+from lakeproc.methods.correction.shape import LearnedShape, learn_shape, shape_error, size_disagreement, with_shape
 from lakeproc.methods.neighbourhoods import compact_groups
 from lakeproc.methods.parameters import fit_events, held_near_band, refined_moments
 from lakeproc.methods.recovery import draw_sources, source_spectra, true_log_corners
@@ -37,6 +37,12 @@ def test_the_shape_is_learned_and_others_are_rejected(gamma, falloff):
     assert learned.point == pytest.approx([1 / gamma, falloff], abs=0.06)
     assert learned.chance(SourceModel(gamma, falloff)) > 0.1
     assert (learned.chance(SourceModel()) < 0.01) == ((gamma, falloff) != (1, 2))
+
+
+@pytest.mark.parametrize(("falloff", "allowed"), [(1.78, False), (2.22, True), (2.32, False)])
+def test_brunes_shape_allows_for_the_steeper_look_of_rough_sources(falloff, allowed):
+    learned = LearnedShape(np.array([1.05, falloff]), np.diag([0.03, 0.05]) ** 2, [])
+    assert (learned.chance(SourceModel()) > 0.1) == allowed
 
 
 def test_small_and_large_events_agree_under_the_right_shape_alone():

@@ -28,6 +28,7 @@ LONGEST_STEP = 0.35
 TOLERANCE = 0.03
 ITERATIONS = 10
 SYSTEMATIC_ERROR = np.array([0.08, 0.07])  # how far Brune pulses, simple or rough, stray through real records
+STEEPER_ERROR = 0.11  # in place of the second, towards a steeper fall-off: rough ones stray that way alone
 # t* is let vary between events by this much for each unit of their scatter, so 1.5 ms for a usual 0.05. With more,
 # rough sources are taken for a steeper fall-off.
 T_STAR_SCATTER_S = 0.03
@@ -57,7 +58,8 @@ class LearnedShape:
         It is exp(−χ² / 2), with the covariance widened by the systematic error.
         """
         apart = self.point - (1 / model.gamma, model.falloff)
-        return float(np.exp(-apart @ np.linalg.solve(self.covariance + np.diag(SYSTEMATIC_ERROR**2), apart) / 2))
+        systematic = np.array([SYSTEMATIC_ERROR[0], STEEPER_ERROR if apart[1] > 0 else SYSTEMATIC_ERROR[1]])
+        return float(np.exp(-apart @ np.linalg.solve(self.covariance + np.diag(systematic**2), apart) / 2))
 
 
 def with_shape(model: SourceModel, point: Array) -> SourceModel:
