@@ -10,8 +10,9 @@ from lakeproc.synthetic.catalogue import Scenario, draw_sites, draw_sources, reg
 from lakeproc.synthetic.waveforms import path_log_amplitude
 from validation.bench import RECOMMENDED, Bench, Results, among, columns, pooled, print_markdown
 
-FIRST_SEED = 70_000  # lower seeds served to design the fit
-STUDIES = {1: 16, 5: 10, 20: 6, 100: 2}  # by their number of events: how many for each of --seeds
+FIRST_SEED = 100_000  # lower seeds served to design the fit
+STUDIES = {1: 16, 5: 8, 20: 4, 100: 2}  # by their number of events: how many for each of --seeds
+CANDIDATES = 21  # for each study
 BESIDE_TRUTH = """
 SELECT
     truth.mw, found.mw - truth.mw AS mw_error, resolved, route,
@@ -31,7 +32,7 @@ FROM site_amplification JOIN sites USING (term_id, station)
 def small_studies(bench: Bench) -> None:
     rows = []
     for events, share in STUDIES.items():
-        scenarios = [_scenario(events, FIRST_SEED + 100 * events + n) for n in range(share * bench.seeds)]
+        scenarios = _spanning_gains(events, share * bench.seeds)
         bench.simulate(scenarios, responses=True)
         for phase in "PS":
             runs = [run for scenario in scenarios if (run := _simulated(bench, scenario, phase))]
@@ -39,6 +40,12 @@ def small_studies(bench: Bench) -> None:
     header = ["Studies of events", "Phase", "Fitted / resolved", "Mw: bias / error", "Corner: bias / error"]
     header += ["Site error", "κ error, ms", "Summed moment over the true", "In 90 % interval", "High / low"]
     print_markdown("Simulated studies with responses", header, rows)
+
+
+def _spanning_gains(events: int, count: int) -> list[Scenario]:
+    """A stratified sample. All events of a study err by the mean gain of its sites, so that decides its coverage."""
+    drawn = [_scenario(events, FIRST_SEED * events + n) for n in range(CANDIDATES * count)]
+    return sorted(drawn, key=lambda each: draw_sites(each).log_gain.mean())[CANDIDATES // 2 :: CANDIDATES]
 
 
 def _scenario(events: int, seed: int) -> Scenario:

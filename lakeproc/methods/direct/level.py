@@ -9,7 +9,7 @@ import numpy as np
 from lakeproc.methods.arrays import Array
 from lakeproc.methods.direct.scatter import Scatter
 
-LEAST_SITE = 0.03  # resonances and coda only add to a spectrum, however smooth the paths are
+LEAST_SITE = 0.04  # resonances and coda only add to a spectrum, however smooth the paths are
 AVERAGE_SITE = 0.15  # what moments from P, from S and from other methods differ by, that least part included
 LOSS_PER_HALVING = 0.07  # of a window that is shorter than the wave train
 LOSS_ON_VERTICAL = 0.22  # for P on the vertical alone
