@@ -98,8 +98,7 @@ class DaskCluster:
         arguments = items.futures if isinstance(items, Held) else [_Sealed(item) for item in items]
         if not arguments:
             return Held([])
-        call = _Call(function, shared)
-        return Held(self.connect().map(call, arguments, key=_task_keys(function, len(arguments))))
+        return Held(self._submit(function, arguments, shared))
 
     def reduce(self, step: str, combine: Callable[[list[R]], R], held: Held[R]) -> R:
         """Combine on the workers, in a tree whose shape does not depend on their number.
@@ -110,7 +109,7 @@ class DaskCluster:
         held.release()
         while len(level) > 1:
             groups = [level[start : start + FAN_IN] for start in range(0, len(level), FAN_IN)]
-            level = self.connect().map(_Call(combine, ()), groups, key=_task_keys(combine, len(groups)))
+            level = self._submit(combine, groups, ())
         self._wait(step, [*leaves, *level] if len(leaves) > 1 else leaves, keep=level[0])
         return self._watched(step, level[0].result)
 
@@ -125,6 +124,11 @@ class DaskCluster:
                 self._client = self._start_local(self._local) if self._local else self._join_remote()
                 self.startup_s = time.perf_counter() - started
         return self._client
+
+    def _submit(self, function: Callable[..., Any], arguments: list[Any], shared: tuple[Any, ...]) -> list["Future"]:
+        # To name pure tasks, Dask would pickle and unpickle every argument twice more.
+        keys = _task_keys(function, len(arguments))
+        return self.connect().map(_Call(function, shared), arguments, key=keys, pure=False)
 
     def _start_local(self, workers: LocalWorkers) -> "Client":
         import dask
