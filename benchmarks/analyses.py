@@ -61,6 +61,7 @@ class Checks:
 
     def save(self, figure: Figure, name: str) -> None:
         if self.figures:
+            self.figures.mkdir(parents=True, exist_ok=True)
             (self.figures / f"{name}.png").write_bytes(render(figure, "png", SCREEN_DPI * 3 // 4))
 
 
