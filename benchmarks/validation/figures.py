@@ -36,7 +36,7 @@ def recovery(by_method: dict[str, list[Results]], path: Path) -> None:
         range(len(by_method)), [name.replace("-", "-\n").replace("recomm", "recom-\nm") for name in by_method]
     )
     levels.set(title="One point a seed", ylabel="Median error of log₁₀ stress drop")
-    levels.legend(loc="lower left", ncols=2)
+    levels.legend(loc="lower left")
 
     joint = pooled(by_method["recommended"])
     trend.plot(joint["mw"], joint["error"], ".", color=PALE, ms=2, rasterized=True, label="resolved events")
