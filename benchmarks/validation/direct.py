@@ -11,7 +11,7 @@ from lakeproc.synthetic.waveforms import path_log_amplitude
 from validation.bench import RECOMMENDED, Bench, Results, among, columns, pooled, print_markdown
 
 FIRST_SEED = 100_000  # lower seeds served to design the fit
-STUDIES = {1: 16, 5: 8, 20: 4, 100: 2}  # by their number of events: how many for each of --seeds
+STUDIES = {1: 64, 5: 8, 20: 4, 100: 2}  # by their number of events: how many for each of --seeds
 CANDIDATES = 21  # for each study
 BESIDE_TRUTH = """
 SELECT
