@@ -2,7 +2,7 @@
 
 import time
 from dataclasses import replace
-from timeit import repeat
+from timeit import timeit
 
 import numpy as np
 import pyarrow as pa
@@ -86,6 +86,9 @@ def _generations(trial: int, search: Search) -> pa.Table:
 
 def _cost(method: str, sample: Sample, options: Options) -> Row:
     def seconds(own: Options) -> float:
-        return min(repeat(lambda: solve(method_named(method), sample, own), timer=time.thread_time, repeat=3, number=1))
+        return timeit(lambda: solve(method_named(method), sample, own), timer=time.thread_time, number=1)
 
-    return {"method": method, "one_resample_s": seconds(replace(options, resamples=1)), "run_s": seconds(options)}
+    # In turns, since a method's first calls are slower, whichever options they have.
+    turns = [(seconds(replace(options, resamples=1)), seconds(options)) for _ in range(3)]
+    one_resample_s, run_s = np.min(turns, axis=0)
+    return {"method": method, "one_resample_s": one_resample_s, "run_s": run_s}
