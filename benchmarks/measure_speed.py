@@ -3,8 +3,8 @@
     python benchmarks/measure_speed.py [PART ...] --work FOLDER [--weiyuan FOLDER] [--repeats 3]
 
 PART is any of: start, kernels, weiyuan, paper, update, requests, layouts, scale, driver, query. Simulated inputs are
-kept in --work and used again; `scale` needs 15 GB there, and `query` needs the lake that `scale` leaves. `kernels`
-needs the `benchmarks` extra.
+kept in --work and used again; `scale` needs 5 GB there for a million events, and `query` needs the lake that `scale`
+leaves. `kernels` needs the `benchmarks` extra.
 """
 
 import argparse
