@@ -6,10 +6,11 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 import pytest
 
+from benchmarks.speed import spectra as spectra_study
 from benchmarks.speed.spectra import write_spectra_study
 from lakeproc.lake import history, session
 from lakeproc.methods.correction.problem import Sample
-from lakeproc.pipeline.stages.decompose import blocks
+from lakeproc.pipeline.stages.decompose import blocks, events, screening
 from lakeproc.pipeline.stages.moments.shape import groups_of
 from lakeproc.synthetic.catalogue import Cluster, Scenario
 from lakeproc.tables import columns
@@ -67,13 +68,30 @@ def test_terms_that_start_from_a_sample_are_those_of_all_records(large, monkeypa
     assert large.accounts_for([row["event_id"] for row in large.read("events.csv")], "sampled")
 
 
+@pytest.mark.parametrize(("file_blocks", "files"), [(32, 1), (3, 2)])
+def test_the_blocks_of_a_month_share_their_file_of_event_terms(file_blocks, files, tmp_path, at, monkeypatch):
+    monkeypatch.setattr(spectra_study, "EVENTS_PER_FILE", 100)
+    study = at(write_spectra_study(tmp_path, Scenario(events=400, stations=6, days=9, seed=3), 5).parent)
+    study.run(name="whole")
+    monkeypatch.setattr(screening, "BLOCK_RECORDS", (1, 1))
+    monkeypatch.setattr(events, "FILE_BLOCKS", file_blocks)
+    study.run({"screening.min_depth_km": -9}, "split")
+
+    stored = history.existing(str(study.lake)).run("split").files
+    assert len(screening.spectra_blocks(stored)) == 4
+    assert sum(file.table == "event_terms" for file in stored) == files
+    query = "SELECT list(log_level ORDER BY event_id) FROM event_terms"
+    assert study.value(query, "split") == pytest.approx(study.value(query, "whole"), abs=1e-4)
+    assert study.accounts_for([row["event_id"] for row in study.read("events.csv")], "split")
+
+
 @pytest.mark.parametrize(("count", "others"), [(0, 0), (0, 30), (30, 0), (5, 30), (30, 5), (30, 30)])
 @pytest.mark.parametrize("keep", [True, False])
 def test_ids_are_matched_alike_in_slices(count, others, keep, monkeypatch):
     monkeypatch.setattr(columns, "SLICE_ROWS", 7)
     random = np.random.default_rng(count + others)
-    rows, events = (pa.table({"event_id": random.integers(0, 25, size).astype(str)}) for size in (count, others))
-    for each in (events, rows):
+    rows, other = (pa.table({"event_id": random.integers(0, 25, size).astype(str)}) for size in (count, others))
+    for each in (other, rows):
         named = each["event_id"].to_pylist()
         expected = [id_ for id_ in rows["event_id"].to_pylist() if (id_ in named) == keep]
         assert columns.among(rows, each, keep)["event_id"].to_pylist() == expected

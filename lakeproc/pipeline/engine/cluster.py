@@ -1,13 +1,14 @@
-"""Dask, behind three verbs: `map`, `hold` and `reduce`."""
+"""Dask, behind four verbs: `map`, `hold`, `join` and `reduce`."""
 
 import logging
 import queue
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent import futures as threads
 from contextlib import ExitStack
 from functools import cache, partial
+from itertools import islice
 from typing import TYPE_CHECKING, Any, Generic, Self, TypeAlias, TypeVar
 
 from lakeproc.errors import InputError, LakeprocError, refuse_windows
@@ -38,8 +39,8 @@ LOCAL_CONFIG = {"distributed.worker.profile.enabled": False, "distributed.admin.
 class Held(Generic[A]):
     """Values that stay on the workers. Dask computes them again if a worker is lost."""
 
-    def __init__(self, futures: list["Future"]) -> None:
-        self.futures = futures
+    def __init__(self, futures: list["Future"], joins: int = 0) -> None:
+        self.futures, self.joins = futures, joins
 
     def release(self) -> None:
         """Free the workers' memory now, and not only when this is forgotten."""
@@ -100,18 +101,28 @@ class DaskCluster:
             return Held([])
         return Held(self._submit(function, arguments, shared))
 
+    def join(self, function: Callable[..., R], held: Held[A], sizes: Iterable[int], *shared: Any) -> Held[R]:
+        """`function(values, *shared)` for runs of so many consecutive values. `held` is used up.
+
+        A run is joined as soon as it is whole, ahead of the tasks that make more values, so that few wait in memory.
+        """
+        values, joins = iter(held.futures), held.joins + 1
+        held.release()
+        runs = [list(islice(values, size)) for size in sizes]
+        return Held(self._submit(function, runs, shared, joins), joins)
+
     def reduce(self, step: str, combine: Callable[[list[R]], R], held: Held[R]) -> R:
         """Combine on the workers, in a tree whose shape does not depend on their number.
 
         `held` is used up: each of its values is freed once it has been combined.
         """
-        leaves = level = held.futures
+        leaves = held.futures
+        while (count := len(held.futures)) > 1:
+            held = self.join(combine, held, [FAN_IN] * -(-count // FAN_IN))
+        (root,) = held.futures
         held.release()
-        while len(level) > 1:
-            groups = [level[start : start + FAN_IN] for start in range(0, len(level), FAN_IN)]
-            level = self._submit(combine, groups, ())
-        self._wait(step, [*leaves, *level] if len(leaves) > 1 else leaves, keep=level[0])
-        return self._watched(step, level[0].result)
+        self._wait(step, [*leaves, root] if len(leaves) > 1 else leaves, keep=root)
+        return self._watched(step, root.result)
 
     def on_each_worker(self, function: Callable[..., R], *arguments: Any) -> dict[str, R]:
         call = _Call(lambda _, *given: function(*given), arguments)
@@ -125,10 +136,12 @@ class DaskCluster:
                 self.startup_s = time.perf_counter() - started
         return self._client
 
-    def _submit(self, function: Callable[..., Any], arguments: list[Any], shared: tuple[Any, ...]) -> list["Future"]:
+    def _submit(
+        self, function: Callable[..., Any], arguments: list[Any], shared: tuple[Any, ...], priority: int = 0
+    ) -> list["Future"]:
         # To name pure tasks, Dask would pickle and unpickle every argument twice more.
         keys = _task_keys(function, len(arguments))
-        return self.connect().map(_Call(function, shared), arguments, key=keys, pure=False)
+        return self.connect().map(_Call(function, shared), arguments, key=keys, pure=False, priority=priority)
 
     def _start_local(self, workers: LocalWorkers) -> "Client":
         import dask

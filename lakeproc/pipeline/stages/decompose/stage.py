@@ -1,23 +1,18 @@
 """The decomposition stage. Spectra are read by the workers; only sums over them come to the driver."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-
 import numpy as np
-import pyarrow as pa
 
 from lakeproc.lake.parquet import write_table, write_tables
 from lakeproc.lake.snapshot import DataFile, files_of
-from lakeproc.methods.arrays import Indices, Mask
-from lakeproc.methods.spectra.event_terms import EventTerms, Scatter, event_terms, scatter_of
+from lakeproc.methods.spectra.event_terms import Scatter
 from lakeproc.methods.spectra.screening import in_band
-from lakeproc.methods.spectra.weighting import Records
 from lakeproc.pipeline.adapters.options import term_hz
 from lakeproc.pipeline.checks.losses import nothing_usable
 from lakeproc.pipeline.engine.cluster import Held
 from lakeproc.pipeline.engine.job import Job
 from lakeproc.pipeline.stages.declare import Facts, Night, Stage, Work
 from lakeproc.pipeline.stages.decompose.blocks import Blocks
+from lakeproc.pipeline.stages.decompose.events import event_rows, store_event_terms
 from lakeproc.pipeline.stages.decompose.findings import CHANGE, Finding, channel_notes, finding_notes, stored_findings
 from lakeproc.pipeline.stages.decompose.health import (
     History,
@@ -29,7 +24,7 @@ from lakeproc.pipeline.stages.decompose.health import (
     strayed,
 )
 from lakeproc.pipeline.stages.decompose.precedents import RECENT_EVENTS, clip_limits, screen_preceding
-from lakeproc.pipeline.stages.decompose.screening import Screened, bin_centre_s, rejected, screen_files, spectra_blocks
+from lakeproc.pipeline.stages.decompose.screening import Screened, bin_centre_s, screen_files, spectra_blocks
 from lakeproc.pipeline.stages.decompose.solution import refine, solve
 from lakeproc.pipeline.stages.decompose.terms import (
     Census,
@@ -39,18 +34,9 @@ from lakeproc.pipeline.stages.decompose.terms import (
 )
 from lakeproc.pipeline.stages.direct.records import may_be_physical
 from lakeproc.settings.catalogue import Settings
-from lakeproc.tables import reasons
 from lakeproc.tables.inputs import EVENTS
 from lakeproc.tables.results import REJECTIONS
 from lakeproc.tables.spectra import DECOMPOSITION, EVENT_TERMS, PATH_TERMS, SPECTRA, STATION_FINDINGS, STATION_TERMS
-
-LEAST_RECORDS = 0.5  # the records' shares at a frequency must sum to this, or less for a small min_stations
-
-
-@dataclass(frozen=True)
-class _Written:
-    files: list[DataFile]
-    scatter: Scatter | None
 
 
 class _NothingUsable(Exception):
@@ -75,7 +61,7 @@ def _write_findings(lake: str, findings: list[Finding]) -> list[DataFile]:
 
 def _decomposed(work: Work, files: list[DataFile]) -> tuple[list[DataFile], Facts]:
     """Solve, see what that shows of the sensors, and solve again if it shows anything."""
-    job, settings, cluster = work.job, work.job.settings, work.job.cluster
+    job, settings = work.job, work.job.settings
     findings, terms = clip_limits(job.lake, files) if "clipping" in settings.spectra.faults else [], None
     blocks, census = _screened(job, files, findings)
     if settings.decomposition.find_changes:
@@ -92,7 +78,7 @@ def _decomposed(work: Work, files: list[DataFile]) -> tuple[list[DataFile], Fact
         blocks.held.release()
         terms = refine(blocks, census, terms)
     findings += find_sensitivities(census, terms, findings, settings)
-    written = cluster.reduce("event terms", _add_written, blocks.each(write_event_terms, settings, terms))
+    written = store_event_terms(job, blocks.files, blocks.each(event_rows, settings, terms))
     if not written.scatter or not files_of(written.files, EVENT_TERMS):
         raise _NothingUsable(written.files, findings)
     physical = {sensor.record: False for sensor in terms.layout.sensors if not sensor.physical}
@@ -123,8 +109,10 @@ def _nightly(work: Work, night: Night) -> list[DataFile]:
     """Event terms and rejections against the stored station and path terms."""
     job, terms = work.job, stored_terms(work.job.lake, night.stored)
     findings, reach = stored_findings(job.lake, night.stored), terms.layout.reach
-    blocks = job.cluster.hold(screen_files, spectra_blocks(night.files), job.settings, reach, findings)
-    if job.settings.decomposition.find_changes and blocks.futures:
+    if not (files := spectra_blocks(night.files)):
+        return []
+    blocks = job.cluster.hold(screen_files, files, job.settings, reach, findings)
+    if job.settings.decomposition.find_changes:
         history, earlier = _history(job, blocks, terms, len(night.events)), []
         if len(night.events) < RECENT_EVENTS and (
             block := screen_preceding(night.stored, night.events, job.settings, terms, findings)
@@ -137,68 +125,12 @@ def _nightly(work: Work, night: Night) -> list[DataFile]:
             )
         if changed:
             reach = reach._replace(part_of_term={t: part for t, part in reach.part_of_term.items() if t not in changed})
-            blocks = job.cluster.hold(screen_files, spectra_blocks(night.files), job.settings, reach, findings)
-    return _add_written(job.cluster.map("event terms", write_event_terms, blocks, job.settings, terms)).files
+            blocks = job.cluster.hold(screen_files, files, job.settings, reach, findings)
+    return store_event_terms(job, files, job.cluster.hold(event_rows, blocks, job.settings, terms)).files
 
 
 def _write_rejections_of(files: list[DataFile], settings: Settings, findings: list[Finding]) -> list[DataFile]:
-    return write_rejections(screen_files(files, settings, None, findings), settings.lake)
-
-
-def write_rejections(block: Screened, lake: str) -> list[DataFile]:
-    return write_table(lake, REJECTIONS, block.rejections)
-
-
-def write_event_terms(block: Screened, settings: Settings, terms: Terms) -> _Written:
-    if not len(block.events):
-        return _Written(write_rejections(block, settings.lake), None)
-    records = terms.layout.records(block)
-    moment_band = in_band(term_hz(settings), settings.moments.band_hz)
-    least_records = LEAST_RECORDS * min(settings.screening.min_stations / 4, 1)
-    found = event_terms(records, terms.log_amplitude, terms.outlier_misfit, moment_band, least_records)
-    station_count = np.add.reduceat(found.used.astype(int), block.event_start[:-1])
-    kept, rejections = _within_noise(block, records, found, station_count, settings)
-    rows = EVENT_TERMS.from_columns(
-        **{name: block.events[name] for name in ("event_id", "time", "latitude", "longitude")},
-        part=terms.layout.sensor_part[records.station[block.event_start[:-1]]],
-        station_count=station_count,
-        effective_count=found.effective_count,
-        nyquist_hz=block.nyquist_hz,
-        log_level=found.log_amplitude[:, moment_band].mean(axis=1),
-        level_scatter=np.sqrt(found.level_variance),
-        shape_scatter=np.sqrt(found.shape_variance),
-        log_amplitude=found.log_amplitude,
-        support=found.support,
-        level_count=found.level_count,
-    )
-    scatter = scatter_of(records, found, len(terms.layout.sensors))
-    return _Written(write_tables(settings.lake, (REJECTIONS, rejections), (EVENT_TERMS, rows.filter(kept))), scatter)
-
-
-def _within_noise(
-    block: Screened, records: Records, found: EventTerms, station_count: Indices, settings: Settings
-) -> tuple[Mask, pa.Table]:
-    """The events that keep enough above the noise; and all the block's rejections, with the records that this costs."""
-    rules, known = settings.screening, np.isfinite(found.log_amplitude)
-    in_moment_band, screened = (
-        known[:, in_band(term_hz(settings), each.band_hz)] for each in (settings.moments, rules)
-    )
-    lacking = {
-        reasons.FEW_STATIONS: station_count < rules.min_stations,
-        reasons.NOISY_MOMENT_BAND: ~in_moment_band.all(axis=1),
-        reasons.NARROW_BAND: screened.mean(axis=1) < rules.min_band_share,
-    }
-    failed = {reasons.LOW_SNR: ~found.used} | {reason: events[records.event] for reason, events in lacking.items()}
-    return ~np.any(list(lacking.values()), axis=0), pa.concat_tables(
-        [block.rejections, rejected(block.records, failed)]
-    )
-
-
-def _add_written(parts: Sequence[_Written]) -> _Written:
-    scatters = [part.scatter for part in parts if part.scatter]
-    return _Written(
-        [file for part in parts for file in part.files], sum(scatters[1:], scatters[0]) if scatters else None
-    )
+    return write_table(settings.lake, REJECTIONS, screen_files(files, settings, None, findings).rejections)
 
 
 def _write_terms(settings: Settings, terms: Terms, scatter: Scatter, census: Census) -> list[DataFile]:
