@@ -1,0 +1,48 @@
+"""What runs beside what: sums beside the tasks that feed them, and reads beside each other."""
+
+import threading
+import time
+
+from lakeproc import storage
+from lakeproc.storage import overlap
+
+
+def test_values_are_summed_while_others_are_still_being_made(cluster, tmp_path, monkeypatch):
+    """Otherwise every block's matrices would lie on the workers at once."""
+    gate, diary = tmp_path / "all submitted", tmp_path / "order"
+
+    def note(letter, value):
+        while not gate.exists():
+            time.sleep(0.01)
+        with diary.open("a") as file:
+            file.write(letter)
+        time.sleep(0.01)
+        return value
+
+    numbers = cluster.hold(int, range(160))
+    assert cluster.map("numbers", int, numbers) == list(range(160))
+    monkeypatch.setattr(cluster, "progress", lambda *_: gate.touch())
+    made = cluster.hold(lambda number: note("m", number), numbers)
+    time.sleep(0.3)  # Dask ranks tasks that come over 0.1 s apart by their age
+    assert cluster.reduce("sum", lambda values: note("s", sum(values)), made) == sum(range(160))
+    order = diary.read_text()
+    assert order[: order.rindex("m")].count("s") >= 5
+
+
+def test_runs_of_values_are_joined_in_order(cluster):
+    joined = cluster.join(lambda values, glue: glue.join(values), cluster.hold(str, range(6)), [1, 3, 2], "+")
+    assert cluster.map("joined", str, joined) == ["0", "1+2+3", "4+5"]
+
+
+def test_a_disk_is_read_ahead_once_it_keeps_the_reader_waiting():
+    def read(number):
+        time.sleep(0.001)
+        return number, threading.current_thread() is threading.main_thread()
+
+    numbers, in_turn = zip(*storage.overlapped("/data", read, range(100)), strict=True)
+    assert numbers == tuple(range(100))
+    assert in_turn == (True,) * overlap.SLOW_REQUESTS + (False,) * (100 - overlap.SLOW_REQUESTS)
+
+
+def test_files_in_memory_are_read_in_turn():
+    assert set(storage.overlapped("/data", lambda _: threading.get_ident(), range(100))) == {threading.get_ident()}
