@@ -84,8 +84,10 @@ def _linked(position_km: Array, gap_km: float) -> list[Indices]:
     from scipy.sparse.csgraph import connected_components
     from scipy.spatial import cKDTree
 
-    cube = ((position_km - position_km.min(axis=0)) // (gap_km / 4)).astype(np.int64) % 2**21
-    _, first, which = np.unique(cube @ 2 ** np.array([0, 21, 42]), return_index=True, return_inverse=True)
+    cube = np.zeros(len(position_km), np.int64)
+    for axis, along_km in enumerate(position_km.T):
+        cube += ((along_km - along_km.min()) // (gap_km / 4)).astype(np.int64) % 2**21 << 21 * axis
+    _, first, which = np.unique(cube, return_index=True, return_inverse=True)
     pairs = cKDTree(position_km[first]).query_pairs(gap_km, output_type="ndarray").T
     label = connected_components(coo_array((np.ones(pairs.shape[1]), pairs), (len(first),) * 2), directed=False)[1][
         which

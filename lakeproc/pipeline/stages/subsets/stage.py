@@ -18,11 +18,12 @@ from lakeproc.pipeline.engine.job import batch_size, batched
 from lakeproc.pipeline.stages.declare import Facts, Night, Stage, Work
 from lakeproc.pipeline.stages.subsets.cells import Subset, candidates, groups, separate_clusters
 from lakeproc.settings.catalogue import Settings
-from lakeproc.tables.columns import numbers
+from lakeproc.tables.columns import give_back_memory, numbers, slices
 from lakeproc.tables.registry import TABLES
 from lakeproc.tables.results import CORRECTIONS, SUBSET_MEMBERS, SUBSETS
 from lakeproc.tables.spectra import DECOMPOSITION
 
+PLACE = ("latitude", "longitude", "depth_km")
 LEAST_CLUSTER = 8
 BATCH_SUBSETS = (8, 250)
 BATCH_MEMBERS = (1500, 100_000)  # a file of them is a task of fits
@@ -78,14 +79,17 @@ def _full(work: Work, files: list[DataFile]) -> tuple[list[DataFile], SubsetFact
 
 def write_subsets(files: list[DataFile], settings: Settings, queried: pa.Table) -> tuple[list[DataFile], SubsetFacts]:
     """One task, as each new base depends on those before it."""
-    lake, rows = settings.lake, candidates(settings, files, queried).combine_chunks()
-    position_km, subsets = event_positions_km(rows), list(groups(rows))
+    give_back_memory()
+    lake, rows = settings.lake, candidates(settings, files, queried)
+    subsets, rows = list(groups(rows)), rows.select(["event_id", *PLACE]).combine_chunks()
+    give_back_memory()
+    position_km = np.concatenate([event_positions_km(part) for part in slices(rows)])
     if settings.subsets.kind == "neighbourhoods":
         subsets = [each for group in subsets for each in _clusters(group, rows, position_km, settings)]
         subsets = [each for group in subsets for each in _neighbourhoods(group, rows, position_km, settings)]
     if settings.subsets.pseudo_temporal:
         subsets = _with_donors(subsets)
-    place = [numbers(rows, name) for name in ("latitude", "longitude", "depth_km")]
+    place = [numbers(rows, name) for name in PLACE]
     described = SUBSETS.from_rows(_describe(subset, position_km, *place) for subset in subsets)
 
     # Neighbouring subsets go into one file, and so to one task, which then reads each event once.
@@ -158,7 +162,7 @@ def _describe(subset: Subset, position_km: Array, latitude: Array, longitude: Ar
     return {
         **{name: getattr(subset, name) for name in ("subset_id", "part", "cell", "period", "role", "parent")},
         "event_count": len(own),
-        **dict(zip(("latitude", "longitude", "depth_km"), middle, strict=True)),
+        **dict(zip(PLACE, middle, strict=True)),
         "radius_km": np.linalg.norm(position_km[own] - cartesian_km(*np.array(middle)), axis=1).max(),
         "horizontal_extent_km": np.hypot(central_range(east_km), central_range(north_km)),
         "depth_extent_km": central_range(depth_km[own]),
