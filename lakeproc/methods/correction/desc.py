@@ -6,6 +6,7 @@ is tabulated once, and the search only interpolates.
 """
 
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -68,8 +69,14 @@ def _coordinates(sample: Sample, options: Options) -> tuple[Array, Array]:
     size = len(sample.frequency_hz)
     if not options.whiten:
         return np.eye(size), np.eye(size)
+    return _whitening(size, sample.error_covariance.astype(float).tobytes())
+
+
+@lru_cache(maxsize=8)
+def _whitening(size: int, covariance: bytes) -> tuple[Array, Array]:
+    """The subsets of a run share their covariance."""
     unlevelled = np.eye(size) - 1 / size
-    variances, axes = np.linalg.eigh(unlevelled @ sample.error_covariance @ unlevelled)
+    variances, axes = np.linalg.eigh(unlevelled @ np.frombuffer(covariance).reshape(size, size) @ unlevelled)
     spread, axes = np.sqrt(variances[1:]), axes[:, 1:]
     return axes / spread @ axes.T, axes * spread @ axes.T
 

@@ -33,8 +33,9 @@ class Whitened(NamedTuple):
 class _Knots(NamedTuple):
     """Smooth bumps in log frequency that sum to 1. A filter's log gain is a weighted sum of them."""
 
-    log_filter: np.ndarray
-    """(knot, FFT frequency): the complex log of each bump's minimum-phase filter."""
+    log_gain: Array
+    phase: Array
+    """(knot, FFT frequency): of each bump's minimum-phase filter."""
     average: Array
     """(FFT frequency, knot): takes a power spectrum to its mean under each bump."""
     solve: Array
@@ -56,7 +57,7 @@ def prewhiten(signal: Array, noise: Array, grid: Array, top: float, rise: int) -
     for _ in range(ROUNDS):
         power = flat_power(filtered, size, rise) @ knots.average
         weights += np.log(np.where(power > 0, power, 1)) / 2 @ knots.solve
-        inverse = np.exp(-weights @ knots.log_filter)
+        inverse = _filter(-weights, knots)
         filtered = np.fft.irfft(transform * inverse)[:, :length]
     filtered_noise = np.fft.irfft(_from_rest(noise, size, rise) * inverse)[:, : noise.shape[1]]
     return Whitened(filtered, filtered_noise, np.exp(2 * weights @ knots.on_grid))
@@ -93,6 +94,14 @@ def minimum_phase(log_amplitude: Array) -> np.ndarray:
     return np.fft.rfft(cepstrum)
 
 
+def _filter(weights: Array, knots: _Knots) -> np.ndarray:
+    """NumPy's sines are vectorised in single precision alone, which holds the phase to a few millionths."""
+    gain, phase = np.exp(weights @ knots.log_gain), (weights @ knots.phase).astype(np.float32)
+    response = np.empty(gain.shape, complex)
+    response.real, response.imag = gain * np.cos(phase), gain * np.sin(phase)
+    return response
+
+
 def _from_rest(windows: Array, size: int, rise: int) -> np.ndarray:
     """The transform of each window, faded in from the level at which it starts, so that the filter meets no step."""
     fade = np.maximum.accumulate(flat_taper(windows.shape[1], rise))
@@ -115,4 +124,5 @@ def _knots(size: int, low: float, top: float, grid: tuple[float, ...]) -> _Knots
     heights = bumps(frequency)
     average = heights * ((frequency > 0) & (frequency < max(1.1 * top, frequency[count + 1])))
     average /= average.sum(axis=1, keepdims=True)
-    return _Knots(minimum_phase(heights), average.T, np.linalg.pinv(heights @ average.T, 0.01), bumps(np.array(grid)))
+    phase, solve = minimum_phase(heights).imag.copy(), np.linalg.pinv(heights @ average.T, 0.01)
+    return _Knots(heights, phase, average.T, solve, bumps(np.array(grid)))
