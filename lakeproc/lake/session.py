@@ -17,7 +17,9 @@ from lakeproc import storage
 from lakeproc.lake.parquet import fetch_ahead, read_table
 from lakeproc.lake.snapshot import DataFile, files_of, new_id
 from lakeproc.resources import shipped_sql
+from lakeproc.tables.columns import SLICE_ROWS
 from lakeproc.tables.declare import Table
+from lakeproc.tables.inputs import EVENTS
 from lakeproc.tables.registry import TABLES
 
 Connection = duckdb.DuckDBPyConnection
@@ -90,11 +92,20 @@ def query_shipped(
         return storage.retrying(lambda: _query(connect(threads=1), *asked))
 
 
+def make_room(files: Sequence[DataFile]) -> None:
+    """Before a step that holds a whole large catalogue: DuckDB and the allocators keep what earlier steps freed."""
+    if sum(file.rows for file in files_of(files, EVENTS)) > SLICE_ROWS:
+        _database.cache_clear()
+        for pool in (pa.default_memory_pool(), pa.system_memory_pool()):
+            pool.release_unused()
+
+
 @cache
 def _database(system: fsspec.AbstractFileSystem) -> Connection:
     """Opening one takes longer than most queries. It has one thread, so that row order and sums never vary."""
     database = connect(threads=1)
     database.execute("SET GLOBAL TimeZone = 'UTC'; SET GLOBAL enable_external_file_cache = false")
+    database.execute("SET GLOBAL parquet_metadata_cache = true")  # a large file's footer costs more than a batch's rows
     spill = os.path.join(tempfile.gettempdir(), f"lakeproc-spill-{new_id()}")
     database.execute(f"SET memory_limit = '{QUERY_MEMORY}'; SET temp_directory = {quoted(spill)}")
     if not isinstance(system, LocalFileSystem):

@@ -8,6 +8,7 @@ import pytest
 
 from benchmarks.speed import spectra as spectra_study
 from benchmarks.speed.spectra import write_spectra_study
+from lakeproc import storage
 from lakeproc.lake import history, session
 from lakeproc.methods.correction.problem import Sample
 from lakeproc.pipeline.stages.decompose import blocks, events, screening
@@ -112,4 +113,15 @@ def test_a_query_that_cannot_work_within_its_memory_takes_more(study, monkeypatc
     expected = session.query_shipped(str(study.lake), files, "stages/tally")
     monkeypatch.setattr(session, "QUERY_MEMORY", "10kB")
     monkeypatch.setattr(session, "_database", session._database.__wrapped__)
+    assert session.query_shipped(str(study.lake), files, "stages/tally") == expected
+
+
+def test_room_is_made_for_a_large_catalogue_alone(study, monkeypatch):
+    files, (system, _) = history.existing(str(study.lake)).run().files, storage.filesystem(str(study.lake))
+    expected, database = session.query_shipped(str(study.lake), files, "stages/tally"), session._database(system)
+    session.make_room(files)
+    assert session._database(system) is database
+    monkeypatch.setattr(session, "SLICE_ROWS", 10)
+    session.make_room(files)
+    assert session._database(system) is not database
     assert session.query_shipped(str(study.lake), files, "stages/tally") == expected

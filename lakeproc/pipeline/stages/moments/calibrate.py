@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from lakeproc.errors import InputError
-from lakeproc.lake.session import query_files, query_shipped
+from lakeproc.lake.session import make_room, query_files, query_shipped
 from lakeproc.lake.snapshot import DataFile
 from lakeproc.methods.correction.problem import Sample
 from lakeproc.methods.magnitudes.agreement import published_offset
@@ -38,6 +38,7 @@ def calibrate_parts(
     files: Sequence[DataFile], settings: Settings, nodes: VelocityNodes | None
 ) -> tuple[pa.Table, pa.Table, pa.Table, list[str]]:
     """The rows of `calibration`, `anchors` and `source_shape`, and notes. A learned shape changes the moments."""
+    make_room(files)
     lake, rules = settings.lake, settings.moments
     chosen = {"published": published_mw(settings), "magnitudes": query_files(lake, files, MAGNITUDES[rules.magnitudes])}
     sampled = query_shipped(lake, files, "stages/calibration_sample", SAMPLE, **chosen)

@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from lakeproc.lake.parquet import read_table, write_table
+from lakeproc.lake.session import make_room
 from lakeproc.lake.snapshot import DataFile
 from lakeproc.methods.arrays import Array, Indices
 from lakeproc.methods.geometry import cartesian_km, centre, east_north_km, place_key
@@ -18,7 +19,7 @@ from lakeproc.pipeline.engine.job import batch_size, batched
 from lakeproc.pipeline.stages.declare import Facts, Night, Stage, Work
 from lakeproc.pipeline.stages.subsets.cells import Subset, candidates, groups, separate_clusters
 from lakeproc.settings.catalogue import Settings
-from lakeproc.tables.columns import give_back_memory, numbers, slices
+from lakeproc.tables.columns import numbers, slices
 from lakeproc.tables.registry import TABLES
 from lakeproc.tables.results import CORRECTIONS, SUBSET_MEMBERS, SUBSETS
 from lakeproc.tables.spectra import DECOMPOSITION
@@ -79,10 +80,10 @@ def _full(work: Work, files: list[DataFile]) -> tuple[list[DataFile], SubsetFact
 
 def write_subsets(files: list[DataFile], settings: Settings, queried: pa.Table) -> tuple[list[DataFile], SubsetFacts]:
     """One task, as each new base depends on those before it."""
-    give_back_memory()
+    make_room(files)
     lake, rows = settings.lake, candidates(settings, files, queried)
     subsets, rows = list(groups(rows)), rows.select(["event_id", *PLACE]).combine_chunks()
-    give_back_memory()
+    make_room(files)
     position_km = np.concatenate([event_positions_km(part) for part in slices(rows)])
     if settings.subsets.kind == "neighbourhoods":
         subsets = [each for group in subsets for each in _clusters(group, rows, position_km, settings)]
