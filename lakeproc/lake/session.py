@@ -17,7 +17,7 @@ from lakeproc import storage
 from lakeproc.lake.parquet import fetch_ahead, read_table
 from lakeproc.lake.snapshot import DataFile, files_of, new_id
 from lakeproc.resources import shipped_sql
-from lakeproc.tables.columns import SLICE_ROWS
+from lakeproc.tables.columns import SLICE_ROWS, give_back_memory
 from lakeproc.tables.declare import Table
 from lakeproc.tables.inputs import EVENTS
 from lakeproc.tables.registry import TABLES
@@ -93,11 +93,10 @@ def query_shipped(
 
 
 def make_room(files: Sequence[DataFile]) -> None:
-    """Before a step that holds a whole large catalogue: DuckDB and the allocators keep what earlier steps freed."""
+    """Before a step that holds a whole large catalogue: DuckDB keeps what earlier queries freed."""
     if sum(file.rows for file in files_of(files, EVENTS)) > SLICE_ROWS:
         _database.cache_clear()
-        for pool in (pa.default_memory_pool(), pa.system_memory_pool()):
-            pool.release_unused()
+        give_back_memory()
 
 
 @cache

@@ -33,6 +33,12 @@ def slices(rows: pa.Table) -> Iterator[pa.Table]:
     return (rows.slice(start, SLICE_ROWS) for start in range(0, max(len(rows), 1), SLICE_ROWS))
 
 
+def give_back_memory() -> None:
+    """The allocators keep for a while what was freed, which would add to the peak of the next large step."""
+    for pool in (pa.default_memory_pool(), pa.system_memory_pool()):
+        pool.release_unused()
+
+
 def among(rows: pa.Table, events: pa.Table, keep: bool = True, by: str = "event_id") -> pa.Table:
     """The rows whose id, in the column `by`, is one of those in `events` or, without `keep`, is none of them."""
     if rows[by].equals(events[by]):

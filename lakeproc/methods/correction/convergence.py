@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lakeproc.methods.arrays import Array
-from lakeproc.methods.correction.desc import tabulate
+from lakeproc.methods.correction.desc import coordinates, tabulate
 from lakeproc.methods.correction.desc_search import descend, evolve, interpolate
 from lakeproc.methods.correction.problem import Options, Sample, magnitude_bins
 
@@ -35,7 +35,7 @@ class Search(NamedTuple):
 def searches(sample: Sample, options: Options, seeds: Sequence[int]) -> list[Search]:
     """The search of `desc` under each of the seeds, on one table. The sample must have no missing frequencies."""
     bins = magnitude_bins(sample, options)
-    trials, table = tabulate(sample, options, bins)
+    trials, table = tabulate(sample, options, bins, coordinates(sample, options)[0])
     found = []
     for seed in seeds:
         positions = evolve(table, np.random.default_rng(seed))

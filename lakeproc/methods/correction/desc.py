@@ -6,7 +6,6 @@ is tabulated once, and the search only interpolates.
 """
 
 from collections.abc import Callable, Sequence
-from functools import lru_cache
 
 import numpy as np
 
@@ -26,8 +25,8 @@ def desc(sample: Sample, options: Options) -> Correction:
     Its covariance comes from `options.resamples` bootstrap draws. With `options.whiten`, the medians and their standard
     deviation are those of whitened spectra.
     """
-    bins, (forward, backward) = magnitude_bins(sample, options), _coordinates(sample, options)
-    trials, table = tabulate(sample, options, bins)
+    bins, (forward, backward) = magnitude_bins(sample, options), coordinates(sample, options)
+    trials, table = tabulate(sample, options, bins, forward)
     evolved = evolve(table, np.random.default_rng(options.seed))[-1]
     position, misfit = descend(table, np.zeros_like(table[:, 0]), evolved)
     log_stress_drop, medians = np.interp(position, np.arange(len(trials)), trials), interpolate(table, position)
@@ -47,11 +46,14 @@ def desc(sample: Sample, options: Options) -> Correction:
     return Correction(log_ecs, covariance, bins, log_stress_drop, bin_log_ecs, misfit)
 
 
-def tabulate(sample: Sample, options: Options, bins: Bins) -> tuple[Array, Array]:
-    """The trial log stress drops in MPa, and each bin's median ECS at each of them: (bin, trial, frequency)."""
+def tabulate(sample: Sample, options: Options, bins: Bins, forward: Array) -> tuple[Array, Array]:
+    """The trial log stress drops in MPa, and each bin's median ECS at each of them: (bin, trial, frequency).
+
+    `forward` is the first matrix of `coordinates`.
+    """
     low, high = options.log_bounds
     trials = np.linspace(low, high, max(round((high - low) / TABLE_STEP), 2) + 1)
-    forward, unit_corner = _coordinates(sample, options)[0], sample.log_corner_at_1_mpa(options.model)
+    unit_corner = sample.log_corner_at_1_mpa(options.model)
 
     def shape(log_corner: Array) -> Array:
         return sample.levelled_shape(options.model, log_corner) @ forward
@@ -60,7 +62,7 @@ def tabulate(sample: Sample, options: Options, bins: Bins) -> tuple[Array, Array
     return trials, np.stack(medians)
 
 
-def _coordinates(sample: Sample, options: Options) -> tuple[Array, Array]:
+def coordinates(sample: Sample, options: Options) -> tuple[Array, Array]:
     """The matrices that take spectra to the form in which bins are compared, and back.
 
     The paper compares spectra that are levelled in the moment band. That band's noise then enters at every frequency,
@@ -69,14 +71,8 @@ def _coordinates(sample: Sample, options: Options) -> tuple[Array, Array]:
     size = len(sample.frequency_hz)
     if not options.whiten:
         return np.eye(size), np.eye(size)
-    return _whitening(size, sample.error_covariance.astype(float).tobytes())
-
-
-@lru_cache(maxsize=8)
-def _whitening(size: int, covariance: bytes) -> tuple[Array, Array]:
-    """The subsets of a run share their covariance."""
     unlevelled = np.eye(size) - 1 / size
-    variances, axes = np.linalg.eigh(unlevelled @ np.frombuffer(covariance).reshape(size, size) @ unlevelled)
+    variances, axes = np.linalg.eigh(unlevelled @ sample.error_covariance @ unlevelled)
     spread, axes = np.sqrt(variances[1:]), axes[:, 1:]
     return axes / spread @ axes.T, axes * spread @ axes.T
 

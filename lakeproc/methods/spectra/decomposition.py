@@ -147,12 +147,11 @@ def solve_terms(share: Share, unknowns: Unknowns) -> Array:
 
 def connected_parts(links: Iterable[tuple[int, int]], stations: int) -> Indices:
     """The part of each station, given the pairs that `links` join. Parts count in order of their first station."""
-    # Loading SciPy's graphs for this would add a twentieth to a small study's time.
-    pairs, first = np.array(list(links), int).reshape(-1, 2), np.arange(stations)
-    while np.ptp(ends := first[pairs], axis=1).any():
-        np.minimum.at(first, pairs, ends.min(axis=1, keepdims=True))
-        first = first[first]
-    return np.unique(first, return_inverse=True)[1]
+    from scipy.sparse import coo_array, csgraph
+
+    one, other = np.array(list(links), int).reshape(-1, 2).T
+    graph = coo_array((np.ones(len(one)), (one, other)), (stations, stations))
+    return csgraph.connected_components(graph, directed=False)[1].astype(np.int64)
 
 
 def _regularisation(unknowns: Unknowns) -> tuple[Array, Array]:

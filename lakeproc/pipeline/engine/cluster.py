@@ -4,7 +4,7 @@ import logging
 import queue
 import threading
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from concurrent import futures as threads
 from contextlib import ExitStack
 from functools import cache, partial
@@ -34,6 +34,11 @@ CONNECT_SECONDS = 30
 WORKER_WAIT_SECONDS = 900
 # Sampling profilers and frequent monitors cost a short run more than they tell it.
 LOCAL_CONFIG = {"distributed.worker.profile.enabled": False, "distributed.admin.system-monitor.interval": "2s"}
+
+
+def runs_of(size: int, count: int) -> list[int]:
+    """The sizes for a `join` of `count` values; the last may be smaller."""
+    return [min(size, count - start) for start in range(0, count, size)]
 
 
 class Held(Generic[A]):
@@ -101,11 +106,13 @@ class DaskCluster:
             return Held([])
         return Held(self._submit(function, arguments, shared))
 
-    def join(self, function: Callable[..., R], held: Held[A], sizes: Iterable[int], *shared: Any) -> Held[R]:
+    def join(self, function: Callable[..., R], held: Held[A], sizes: Sequence[int], *shared: Any) -> Held[R]:
         """`function(values, *shared)` for runs of so many consecutive values. `held` is used up.
 
         A run is joined as soon as it is whole, ahead of the tasks that make more values, so that few wait in memory.
         """
+        if sum(sizes) != len(held.futures):
+            raise ValueError(f"runs of {sum(sizes)} in all cannot be made of {len(held.futures)} values")
         values, joins = iter(held.futures), held.joins + 1
         held.release()
         runs = [list(islice(values, size)) for size in sizes]
@@ -118,7 +125,7 @@ class DaskCluster:
         """
         leaves = held.futures
         while (count := len(held.futures)) > 1:
-            held = self.join(combine, held, [FAN_IN] * -(-count // FAN_IN))
+            held = self.join(combine, held, runs_of(FAN_IN, count))
         (root,) = held.futures
         held.release()
         self._wait(step, [*leaves, root] if len(leaves) > 1 else leaves, keep=root)

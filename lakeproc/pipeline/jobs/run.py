@@ -29,6 +29,7 @@ from lakeproc.pipeline.stages.spectra.owed import IS_OWED, events_where
 from lakeproc.pipeline.stages.spectra.stage import MEASURE
 from lakeproc.settings.catalogue import Settings
 from lakeproc.tables.choices import CHOSEN_SETTINGS
+from lakeproc.tables.columns import give_back_memory
 from lakeproc.tables.spectra import SPECTRA
 from lakeproc.version import __version__
 
@@ -54,7 +55,7 @@ def checked_inputs(job: Job, detected: StoredStage | None, held: Holdings | None
         inputs = read_inputs(job.settings, detected, held, partial(job.cluster.map, "list"))
         glance = preflight(job.settings, inputs, [RunFacts.of(run).glance for run in job.base.runs])
         job.warn(*inputs.notes)
-        pa.default_memory_pool().release_unused()  # reading a table takes several times its size
+        give_back_memory()  # reading a table takes several times its size
         check_reachable(job, inputs.read_by_workers)
     return inputs, glance
 

@@ -5,7 +5,7 @@ import pyarrow as pa
 from lakeproc.lake.parquet import write_table
 from lakeproc.lake.snapshot import DataFile
 from lakeproc.pipeline.stages.declare import Facts, Night, Stage, Work
-from lakeproc.tables.columns import among, slices
+from lakeproc.tables.columns import among
 from lakeproc.tables.inputs import EVENTS, PICKS, STATIONS
 from lakeproc.tables.results import REJECTIONS
 
@@ -24,7 +24,7 @@ def _nightly(work: Work, night: Night) -> list[DataFile]:
 def write_events(lake: str, events: pa.Table, picks: pa.Table | None, rejected: pa.Table) -> list[DataFile]:
     columns = {name: rejected[name] for name in rejected.schema.names}
     return [
-        *(file for part in slices(events) for file in write_table(lake, EVENTS, part)),
+        *write_table(lake, EVENTS, events),
         *write_table(lake, PICKS, PICKS.empty() if picks is None else picks),
         *write_table(lake, REJECTIONS, REJECTIONS.from_columns(**columns, stage=pa.repeat("ingest", len(rejected)))),
     ]

@@ -14,8 +14,8 @@ from lakeproc.methods.spectra.event_terms import EventTerms, Scatter, event_term
 from lakeproc.methods.spectra.screening import in_band
 from lakeproc.methods.spectra.weighting import Records
 from lakeproc.pipeline.adapters.options import term_hz
-from lakeproc.pipeline.engine.cluster import Held
-from lakeproc.pipeline.engine.job import Job, batched
+from lakeproc.pipeline.engine.cluster import Held, runs_of
+from lakeproc.pipeline.engine.job import Job
 from lakeproc.pipeline.stages.decompose.screening import Screened, rejected
 from lakeproc.pipeline.stages.decompose.terms import Terms
 from lakeproc.settings.catalogue import Settings
@@ -47,7 +47,7 @@ def store_event_terms(job: Job, blocks: Sequence[list[DataFile]], rows: Held[Eve
     with the square of the catalogue.
     """
     months = groupby(blocks, lambda block: {file.month for file in files_of(block, SPECTRA)})
-    sizes = [len(run) for _, own in months for run in batched(list(own), FILE_BLOCKS)]
+    sizes = [size for _, own in months for size in runs_of(FILE_BLOCKS, len(list(own)))]
     return job.cluster.reduce("event terms", _add_written, job.cluster.join(_write, rows, sizes, job.lake))
 
 

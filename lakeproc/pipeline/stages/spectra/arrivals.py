@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from statistics import median
 from typing import NamedTuple
 
 import numpy as np
@@ -69,11 +68,8 @@ def _named_marker_s(header: SacHeader, phase: str, usual_s: float | None, spectr
 def stray_stations(arrivals: Mapping[Code, Arrivals], least_s: float) -> list[Code]:
     """Of one event, the stations whose S and P do not fit the others'. Which of the two is wrong cannot be told."""
     codes = [code for code, phases in arrivals.items() if len(phases) == 2]
-    if len(codes) < 2:
-        return []
     p_s, s_s = (np.array([arrivals[code][phase].travel_time_s for code in codes]) for phase in "PS")
-    apart_s = (s_s - median((s_s / np.maximum(p_s, 1e-6)).tolist()) * p_s).tolist()  # NumPy is slow for so few
-    if max(apart_s) - min(apart_s) < least_s:
+    if len(codes) < 2 or np.ptp(s_s - np.median(s_s / np.maximum(p_s, 1e-6)) * p_s) < least_s:
         return []
     wrong = stray(s_s, p_s, np.zeros(len(codes), int), np.arange(len(codes)), least_s)
     return [code for code, own in zip(codes, wrong, strict=True) if own]

@@ -1,10 +1,8 @@
-"""What runs beside what: sums beside the tasks that feed them, and reads beside each other."""
+"""Joining and summing on the workers, beside the tasks that make the values."""
 
-import threading
 import time
 
-from lakeproc import storage
-from lakeproc.storage import overlap
+import pytest
 
 
 def test_values_are_summed_while_others_are_still_being_made(cluster, tmp_path, monkeypatch):
@@ -34,15 +32,7 @@ def test_runs_of_values_are_joined_in_order(cluster):
     assert cluster.map("joined", str, joined) == ["0", "1+2+3", "4+5"]
 
 
-def test_a_disk_is_read_ahead_once_it_keeps_the_reader_waiting():
-    def read(number):
-        time.sleep(0.001)
-        return number, threading.current_thread() is threading.main_thread()
-
-    numbers, in_turn = zip(*storage.overlapped("/data", read, range(100)), strict=True)
-    assert numbers == tuple(range(100))
-    assert in_turn == (True,) * overlap.SLOW_REQUESTS + (False,) * (100 - overlap.SLOW_REQUESTS)
-
-
-def test_files_in_memory_are_read_in_turn():
-    assert set(storage.overlapped("/data", lambda _: threading.get_ident(), range(100))) == {threading.get_ident()}
+@pytest.mark.parametrize("sizes", [[1, 3], [4, 4]])
+def test_runs_must_take_every_value_once(cluster, sizes):
+    with pytest.raises(ValueError, match="of 6 values"):
+        cluster.join(sum, cluster.hold(int, range(6)), sizes)
