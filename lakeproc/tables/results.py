@@ -170,6 +170,7 @@ SUBSET_FITS = Table(
         CORRECTION_ERROR,
         FAR,
     ),
+    rows_per_group=4096,
 )
 
 SOURCE_PARAMETERS = Table(

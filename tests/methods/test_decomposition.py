@@ -8,7 +8,7 @@ from lakeproc.methods.spectra import decomposition
 from lakeproc.methods.spectra.decomposition import Unknowns, add_shares, block_share, connected_parts, decompose
 from lakeproc.methods.spectra.event_terms import event_terms, scatter_of
 from lakeproc.methods.spectra.screening import expected_noise
-from lakeproc.methods.spectra.weighting import RecordNoise, Records
+from lakeproc.methods.spectra.weighting import RecordNoise, Records, joined_records
 
 EVENTS, STATIONS, PATHS, FREQUENCIES, PER_EVENT = 150, 8, 5, 6, 5
 
@@ -63,6 +63,18 @@ def test_terms_equal_a_dense_least_squares_solve_with_the_same_weights(monkeypat
             assert np.ptp(terms[rows, f] - dense[rows]) < 1e-3
         if present.all():
             assert np.std(found.log_amplitude[:, f] - dense[STATIONS + PATHS :]) < 0.02
+
+
+@pytest.mark.parametrize("noisy", [False, True])
+def test_joined_records_have_the_share_of_their_parts(noisy):
+    network, terms = Network(), np.full((STATIONS + PATHS, FREQUENCIES), 0.1)
+    parts = [network.records(*span) for span in pairwise((0, 40, 40, 41, EVENTS))]
+    if noisy:
+        parts = [replace(part, noise=RecordNoise(part.log_amplitude[:, ::-1] - 1, 2.0, False)) for part in parts]
+    apart = add_shares([block_share(part, terms, 1.0) for part in parts])
+    joined = block_share(joined_records(parts), terms, 1.0)
+    assert joined.right_side == pytest.approx(apart.right_side)
+    assert joined.matrices[joined.matrix_of_frequency] == pytest.approx(apart.matrices[apart.matrix_of_frequency])
 
 
 def test_blocks_add_up_to_the_whole():

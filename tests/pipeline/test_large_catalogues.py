@@ -11,7 +11,7 @@ from benchmarks.speed.spectra import write_spectra_study
 from lakeproc import storage
 from lakeproc.lake import history, session
 from lakeproc.methods.correction.problem import Sample
-from lakeproc.pipeline.stages.decompose import blocks, events, screening
+from lakeproc.pipeline.stages.decompose import blocks, events, screening, solution
 from lakeproc.pipeline.stages.moments.shape import groups_of
 from lakeproc.synthetic.catalogue import Cluster, Scenario
 from lakeproc.tables import columns
@@ -54,6 +54,8 @@ def test_no_group_that_shows_the_shape_spans_two_clusters():
 
 def test_terms_that_start_from_a_sample_are_those_of_all_records(large, monkeypatch):
     monkeypatch.setattr(blocks, "SAMPLE_RECORDS", 2400)
+    monkeypatch.setattr(screening, "BLOCK_RECORDS", (1, 1))
+    monkeypatch.setattr(solution, "SAMPLE_TASKS", 2)
     assert "decompose" not in large.run(QUICK | {"screening.min_depth_km": -9}, "sampled").reused_stages
 
     def difference(table, key, where):

@@ -5,7 +5,8 @@ that its event, station and path terms predict, not by what it shows: choosing s
 those that noise happened to lift, and bend the spectra of small events.
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -48,6 +49,19 @@ class Records:
     def event(self) -> Indices:
         """Of each record."""
         return np.repeat(np.arange(len(self.event_start) - 1), np.diff(self.event_start))
+
+
+def joined_records(parts: Sequence[Records]) -> Records:
+    """Of different events, with the same terms and rules for noise."""
+    counts = np.concatenate([np.diff(part.event_start) for part in parts])
+    noises = [part.noise for part in parts if part.noise]
+    return Records(
+        np.concatenate([part.log_amplitude for part in parts]),
+        np.append(0, counts.cumsum()),
+        np.concatenate([part.station for part in parts]),
+        np.concatenate([part.path for part in parts]),
+        replace(noises[0], log_amplitude=np.concatenate([each.log_amplitude for each in noises])) if noises else None,
+    )
 
 
 @dataclass(frozen=True)

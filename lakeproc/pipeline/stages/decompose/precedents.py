@@ -7,11 +7,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from lakeproc.lake.parquet import read_table
-from lakeproc.lake.snapshot import DataFile, files_of
+from lakeproc.lake.snapshot import DataFile
 from lakeproc.methods.spectra.clipping import shared_limit
 from lakeproc.methods.spectra.steps import LEAST_SIDE
+from lakeproc.pipeline.engine.job import Job
 from lakeproc.pipeline.stages.decompose.findings import CLIP_LIMIT, Finding
-from lakeproc.pipeline.stages.decompose.screening import Screened, screen
+from lakeproc.pipeline.stages.decompose.screening import Screened, screen, spectra_blocks
 from lakeproc.pipeline.stages.decompose.terms import Terms
 from lakeproc.settings.catalogue import Settings
 from lakeproc.tables.columns import among, numbers
@@ -22,15 +23,15 @@ RECENT_EVENTS = 2 * LEAST_SIDE
 PEAKS = ["network", "station", "record", "peak_counts", "clip_score"]
 
 
-def clip_limits(lake: str, files: Sequence[DataFile]) -> list[Finding]:
-    """Of each sensor whose clipped records share a peak. A file is held only while its few large peaks are taken."""
-    spectra = files_of(files, SPECTRA)
-    clipped = _peaks(lake, spectra, pc.field("clip_score") > 0)
+def clip_limits(job: Job, files: Sequence[DataFile]) -> list[Finding]:
+    """Of each sensor whose clipped records share a peak. The workers pick out the few large peaks."""
+    blocks = spectra_blocks(files)
+    clipped = _peaks(job, blocks, pc.field("clip_score") > 0)
     least = clipped.group_by("record").aggregate([("peak_counts", "min")]).sort_by("record")
     if not len(least):
         return []
     large = pc.field("record").isin(least["record"]) & (pc.field("peak_counts") >= pc.min(least["peak_counts_min"]))
-    peaks, found = _peaks(lake, spectra, large), []
+    peaks, found = _peaks(job, blocks, large), []
     for record in least["record"].to_pylist():
         own = peaks.filter(pc.field("record") == record)
         limit = shared_limit(numbers(own, "peak_counts"), np.arange(len(own)) + 0.0, numbers(own, "clip_score") > 0)
@@ -40,9 +41,13 @@ def clip_limits(lake: str, files: Sequence[DataFile]) -> list[Finding]:
     return found
 
 
-def _peaks(lake: str, files: Sequence[DataFile], chosen: pc.Expression) -> pa.Table:
-    parts = (read_table(lake, SPECTRA, [file], PEAKS).filter(chosen) for file in files)
+def _peaks(job: Job, blocks: Sequence[list[DataFile]], chosen: pc.Expression) -> pa.Table:
+    parts = job.cluster.map("clipping", _peaks_of, blocks, job.lake, chosen)
     return pa.concat_tables([SPECTRA.empty().select(PEAKS), *parts])
+
+
+def _peaks_of(block: list[DataFile], lake: str, chosen: pc.Expression) -> pa.Table:
+    return read_table(lake, SPECTRA, block, PEAKS).filter(chosen)
 
 
 def screen_preceding(

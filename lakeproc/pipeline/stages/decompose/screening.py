@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -120,11 +121,14 @@ def screen_files(
     typical: bool = False,
 ) -> Screened:
     """`files` holds spectra, with no event split between two, and the events of their months."""
-    events = read_table(
-        settings.lake, EVENTS, files, ["event_id", "time", "latitude", "longitude", "depth_km", "magnitude"]
-    )
-    spectra = read_table(settings.lake, SPECTRA, files)
+    events, spectra = _events(settings.lake, *files_of(files, EVENTS)), read_table(settings.lake, SPECTRA, files)
     return screen(spectra, among(events, spectra), settings, reach, findings, typical)
+
+
+@lru_cache(maxsize=2)
+def _events(lake: str, *files: DataFile) -> pa.Table:
+    """The blocks of a month follow each other, and a large month has dozens."""
+    return read_table(lake, EVENTS, files, ["event_id", "time", "latitude", "longitude", "depth_km", "magnitude"])
 
 
 def screen(

@@ -4,12 +4,15 @@ import numpy as np
 
 from lakeproc.methods.arrays import Array
 from lakeproc.methods.spectra.decomposition import Share, Unknowns, add_shares, block_share, decompose, refine_terms
-from lakeproc.methods.spectra.weighting import Records
+from lakeproc.methods.spectra.weighting import Records, joined_records
 from lakeproc.pipeline.adapters.options import term_hz
+from lakeproc.pipeline.engine.cluster import runs_of
 from lakeproc.pipeline.stages.decompose.blocks import Blocks
 from lakeproc.pipeline.stages.decompose.screening import Screened, bin_centre_s
 from lakeproc.pipeline.stages.decompose.terms import Census, TermRows, Terms, lay_out
 from lakeproc.settings.catalogue import Settings
+
+SAMPLE_TASKS = 16
 
 
 def solve(blocks: Blocks, census: Census) -> Terms:
@@ -17,6 +20,9 @@ def solve(blocks: Blocks, census: Census) -> Terms:
     cluster, settings = blocks.job.cluster, blocks.job.settings
     layout, unknowns = _unknowns(census, settings)
     records, rules = cluster.hold(_records, blocks.held, layout), settings.decomposition
+    if blocks.step > 1:  # a share costs its matrices, however few records it has
+        count = len(blocks.files)
+        records = cluster.join(joined_records, records, runs_of(-(-count // SAMPLE_TASKS), count))
 
     def total_share(values: Array, outlier_misfit: float) -> Share:
         return cluster.reduce("decompose", add_shares, cluster.hold(block_share, records, values, outlier_misfit))

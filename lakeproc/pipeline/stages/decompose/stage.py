@@ -62,7 +62,7 @@ def _write_findings(lake: str, findings: list[Finding]) -> list[DataFile]:
 def _decomposed(work: Work, files: list[DataFile]) -> tuple[list[DataFile], Facts]:
     """Solve, see what that shows of the sensors, and solve again if it shows anything."""
     job, settings = work.job, work.job.settings
-    findings, terms = clip_limits(job.lake, files) if "clipping" in settings.spectra.faults else [], None
+    findings, terms = clip_limits(job, files) if "clipping" in settings.spectra.faults else [], None
     blocks, census = _screened(job, files, findings)
     if settings.decomposition.find_changes:
         terms = solve(blocks, census)

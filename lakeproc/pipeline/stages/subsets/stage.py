@@ -26,7 +26,7 @@ from lakeproc.tables.spectra import DECOMPOSITION
 
 PLACE = ("latitude", "longitude", "depth_km")
 LEAST_CLUSTER = 8
-BATCH_SUBSETS = (8, 250)
+BATCH_SUBSETS = (8, 1000)  # each batch goes through the statistics of every row group of event terms
 BATCH_MEMBERS = (1500, 100_000)  # a file of them is a task of fits
 
 
