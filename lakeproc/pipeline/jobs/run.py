@@ -130,6 +130,7 @@ def follow_chain(work: Work, chosen: Choices) -> Choices:
     job, held = work.job, work.inputs.holdings
     work.stages |= work.plan.index | side_stages(work)
     for stage in STAGES:
+        give_back_memory()
         files = stage.run(work).files
         if stage is MEASURE and job.settings.automatic:
             bands = choose_bands(job.settings, work.inputs, _some_spectra(job.lake, files))
