@@ -65,6 +65,20 @@ def test_terms_equal_a_dense_least_squares_solve_with_the_same_weights(monkeypat
             assert np.std(found.log_amplitude[:, f] - dense[STATIONS + PATHS :]) < 0.02
 
 
+@pytest.mark.parametrize(("moves", "rounds"), [({}, 1), ({0: 0.02}, 2), ({7: 0.1}, 1), ({7: 0.2}, 2)])
+def test_terms_are_refined_again_if_a_busy_station_moves_a_little_or_a_rare_one_far(moves, rounds):
+    size, asked = STATIONS + PATHS, []
+    unknowns = Unknowns(np.zeros(size, int), np.arange(size) >= STATIONS, np.zeros(size), np.full(size, 100.0))
+    unknowns.record_count[[0, 7]] = 500, 1
+    share = block_share(Network().records(), np.zeros((size, FREQUENCIES)), np.inf)
+    start = (solution := decomposition.solve_terms(share, unknowns)).copy()
+    for row, move in moves.items():
+        start[row] += move
+    refined = decomposition.refine_terms(lambda *state: asked.append(state) or share, unknowns, start, np.inf)
+    assert refined == pytest.approx(solution)
+    assert len(asked) == rounds
+
+
 @pytest.mark.parametrize("noisy", [False, True])
 def test_joined_records_have_the_share_of_their_parts(noisy):
     network, terms = Network(), np.full((STATIONS + PATHS, FREQUENCIES), 0.1)

@@ -13,6 +13,7 @@ from lakeproc.lake import history, session
 from lakeproc.methods.correction.problem import Sample
 from lakeproc.pipeline.stages.decompose import blocks, events, screening, solution
 from lakeproc.pipeline.stages.moments.shape import groups_of
+from lakeproc.settings.load import load_settings
 from lakeproc.synthetic.catalogue import Cluster, Scenario
 from lakeproc.tables import columns
 
@@ -69,6 +70,15 @@ def test_terms_that_start_from_a_sample_are_those_of_all_records(large, monkeypa
     counts = "SELECT list(record_count ORDER BY term_id) FROM station_terms"
     assert large.value(counts, "sampled") == large.value(counts, "whole")
     assert large.accounts_for([row["event_id"] for row in large.read("events.csv")], "sampled")
+
+
+def test_the_sample_holds_rare_sensors_and_stays_small(large):
+    files, settings = history.existing(str(large.lake)).run("whole").files, load_settings(large.catalog)
+    block = screening.screen_files(files, settings)
+    for step in (10, 300):
+        held = blocks._every(step, block).events["event_id"].to_pylist()
+        assert set(RARE_EVENTS) <= set(held)
+        assert len(block.events) / step <= len(held) <= 2 * (len(block.events) / step + 1)
 
 
 @pytest.mark.parametrize(("file_blocks", "files"), [(32, 1), (3, 2)])

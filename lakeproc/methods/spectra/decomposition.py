@@ -22,6 +22,7 @@ STATION_DAMPING = 1e-6
 RUN_FREQUENCIES = 4  # neighbours that share one matrix, where shares change with frequency
 LEAST_SHARE = 0.01
 MOST_REFINEMENTS, FAR_MOVE = 3, 0.15  # RMS in log amplitude: about the scatter of a single record
+SETTLED_MOVE = 0.006  # the same over all records; a round leaves about a third of its move undone
 
 
 @dataclass(frozen=True)
@@ -121,11 +122,14 @@ def refine_terms(
     """The terms of all records, from `terms` and `outlier_misfit` that a sample of them gave.
 
     A round solves the whole problem with the weights that the last terms imply, and those depend on the terms only
-    weakly. So another is needed only while a station's term still moves far, as when the sample hardly had it.
+    weakly. So another is needed only while the terms have not settled, as when the sample is thin for their number, or
+    while one station's moves far, as when the sample hardly had it.
     """
     for _ in range(MOST_REFINEMENTS):
         previous, terms = terms, solve_terms(total_share(terms, outlier_misfit), unknowns)
-        if ((terms - previous)[~unknowns.is_path] ** 2).mean(axis=1).max() < FAR_MOVE**2:
+        squares = ((terms - previous) ** 2).mean(axis=1)
+        settled = np.average(squares, weights=unknowns.record_count) < SETTLED_MOVE**2
+        if settled and squares[~unknowns.is_path].max() < FAR_MOVE**2:
             break
     return terms
 

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from lakeproc.lake.snapshot import DataFile, files_of
+from lakeproc.methods.arrays import Mask
 from lakeproc.pipeline.engine.cluster import Held
 from lakeproc.pipeline.engine.job import Job
 from lakeproc.pipeline.stages.decompose.findings import Finding
@@ -26,7 +27,7 @@ class Blocks:
     files: list[list[DataFile]]
     findings: Sequence[Finding]
     step: int
-    """One event in so many is held."""
+    """About one event in so many is held."""
     held: Held[Screened]
     census: Census | None
     """Of all records; None without any spectra."""
@@ -69,9 +70,19 @@ def _from_files(
     return function(screen_files(files, settings, None, findings), *shared)
 
 
+def _sampled_events(step: int, block: Screened) -> Mask:
+    """One in `step`, and up to as many again with the sensors and travel times that those may miss."""
+    chosen = np.arange(len(block.events)) % step == 0
+    labels = block.sensor, block.path_bin - block.path_bin.min(initial=0)
+    fewest = np.minimum.reduceat(np.minimum(*(np.bincount(each)[each] for each in labels)), block.event_start[:-1])
+    rarest = np.argsort(fewest, kind="stable")[: chosen.sum()]
+    chosen[rarest[fewest[rarest] < step]] = True
+    return chosen
+
+
 def _every(step: int, block: Screened) -> Screened:
     """Without what only the whole block is asked for."""
-    counts, chosen = np.diff(block.event_start), np.arange(len(block.events)) % step == 0
+    counts, chosen = np.diff(block.event_start), _sampled_events(step, block)
     rows = np.flatnonzero(np.repeat(chosen, counts))
     return replace(
         block,
