@@ -36,24 +36,33 @@ def scenario_of(events: int) -> Scenario:
 
 
 def growth(setup: Setup) -> None:
+    """A size is set against the last one's times just before and after it, as a shared machine's speed drifts."""
+
+    def measured(events: int, workers: int) -> Timed:
+        repeats = setup.repeats if events < 1_000_000 else 1
+        timed = middle([_from_stored_spectra(setup, events, workers) for _ in range(repeats)])
+        print(
+            f"{events:,} events, --workers {workers}: {timed.wall_s:.1f} s ({timed.cpu_s:.0f} s of CPU); "
+            f"driver {timed.driver_gb:.2f} GB, worker {timed.worker_gb:.2f} GB (target: 3)\n  {timed.stages}",
+            flush=True,
+        )
+        return timed
+
     earlier = None
     for events in setup.events:
-        repeats = setup.repeats if events < 1_000_000 else 1
-        timed = middle([_from_stored_spectra(setup, events, 2) for _ in range(repeats)])
-        ratio = f", {timed.wall_s / earlier.wall_s:.1f} times the last (target: 12)" if earlier else ""
-        print(
-            f"{events:,} events: {timed.wall_s:.1f} s ({timed.cpu_s:.0f} s of CPU){ratio}; "
-            f"driver {timed.driver_gb:.2f} GB, worker {timed.worker_gb:.2f} GB (target: 3)"
-        )
-        print(f"  {timed.stages}", flush=True)
-        if events in setup.alone:
-            alone = middle([_from_stored_spectra(setup, events, 1) for _ in range(repeats)])
+        alone_s = measured(events, 1).wall_s if events in setup.alone else None
+        wall_s = measured(events, 2).wall_s
+        if alone_s:
+            print(f"Two workers are {alone_s / wall_s:.2f} times as fast as one (target: 1.7)", flush=True)
+        if earlier:
+            fewer, before_s = earlier
+            after_s = measured(fewer, 2).wall_s
             print(
-                f"  one worker: {alone.wall_s:.1f} s ({alone.cpu_s:.0f} s of CPU, {alone.worker_gb:.2f} GB), "
-                f"so two are {alone.wall_s / timed.wall_s:.2f} times as fast (target: 1.7)"
+                f"{events:,} events take {2 * wall_s / (before_s + after_s):.1f} times as long as {fewer:,} "
+                f"(target: 12): {wall_s / before_s:.1f} times the run before, and {wall_s / after_s:.1f} the one after",
+                flush=True,
             )
-            print(f"  {alone.stages}", flush=True)
-        earlier = timed
+        earlier = events, wall_s
 
 
 def _from_stored_spectra(setup: Setup, events: int, workers: int) -> Timed:
