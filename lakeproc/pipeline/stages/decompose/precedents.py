@@ -43,7 +43,8 @@ def clip_limits(job: Job, files: Sequence[DataFile]) -> list[Finding]:
 
 def _peaks(job: Job, blocks: Sequence[list[DataFile]], chosen: pc.Expression) -> pa.Table:
     parts = job.cluster.map("clipping", _peaks_of, blocks, job.lake, chosen)
-    return pa.concat_tables([SPECTRA.empty().select(PEAKS), *parts])
+    # The copy aligns what came from the workers. Arrow's filters complain on standard error otherwise.
+    return pa.concat_tables([SPECTRA.empty().select(PEAKS), *parts]).combine_chunks()
 
 
 def _peaks_of(block: list[DataFile], lake: str, chosen: pc.Expression) -> pa.Table:
