@@ -25,6 +25,7 @@ HARD_CASES = {
     "Band of 2–20 Hz": (STANDARD, {"screening.band_hz": [2, 20]}),
     "No event above Mw 2": (replace(STANDARD, mw_range=(1, 2)), {}),
     "Noise 5 times as loud": (replace(STANDARD, noise_m_s=5e-8), {}),
+    "t* steps by 5 ms, in one period": (replace(STANDARD, t_star_step_s=0.005), {}),
     "Mw = M fails by 0.2": (STANDARD, WRONG_ANCHOR),
     "The same, with responses": (replace(STANDARD, counts_per_m_s=5e9), WRONG_ANCHOR | RESPONSES),
 }
@@ -105,4 +106,5 @@ def _breaking_cell(found: Results) -> str:
     if not len(found["error"]):
         return "none resolved"
     flagged = 1 - found["level_constrained"].mean()
-    return f"{np.median(found['error']):+.2f} / {found['covered'].mean():.0%} / {flagged:.0%}"
+    assumed = f" / {found['anchor_assumed'].mean():.0%} assumed" if found["anchor_assumed"].any() else ""
+    return f"{np.median(found['error']):+.2f} / {found['covered'].mean():.0%} / {flagged:.0%}{assumed}"

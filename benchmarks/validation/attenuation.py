@@ -6,7 +6,7 @@ from datetime import timedelta
 import numpy as np
 
 from lakeproc.synthetic.catalogue import Cluster, Scenario
-from validation.bench import FIRST_SEED, SETUPS, Bench, columns, pooled, print_markdown, slope
+from validation.bench import FIRST_SEED, SETUPS, Bench, Results, columns, pooled, print_markdown, slope
 
 T_STAR_PER_KM_S = 0.002
 T_STAR_STEP_S = 0.01
@@ -33,7 +33,7 @@ def false_trends(bench: Bench) -> None:
         chosen = SETUPS[method]
         trends = [pooled([bench.resolved(each, kind | chosen) for each in deep]) for kind in (ONE, BY_DEPTH)]
         gradients = [slope(*_attenuation(bench, each, BY_DEPTH | chosen, "depth_km")) for each in deep]
-        cells = [f"{slope(each['depth_km'], each['error']):+.3f} a km" for each in trends]
+        cells = [f"{slope(each['depth_km'], each['error']):+.3f} a km / {_honesty(each)}" for each in trends]
         rows.append(
             [f"t* up {1000 * T_STAR_PER_KM_S:g} ms a km", f"`{method}`", *cells, _milliseconds(gradients) + " a km"]
         )
@@ -41,17 +41,21 @@ def false_trends(bench: Bench) -> None:
         steps = [pooled([bench.resolved(each, kind | chosen) for each in late]) for kind in (ONE, BY_PERIOD)]
         after = [each["time_s"] > MIDDLE.timestamp() for each in steps]
         cells = [
-            f"{np.median(each['error'][a]) - np.median(each['error'][~a]):+.3f}"
+            f"{np.median(each['error'][a]) - np.median(each['error'][~a]):+.3f} / {_honesty(each)}"
             for each, a in zip(steps, after, strict=True)
         ]
         changes = [slope(*_attenuation(bench, each, BY_PERIOD | chosen, "period")) for each in late]
         rows.append([f"t* steps by {1000 * T_STAR_STEP_S:g} ms", f"`{method}`", *cells, _milliseconds(changes)])
     header = ["Simulated", "Method", "False trend, one subset", "Matching subsets", "Δt* (range over seeds)"]
     print_markdown(
-        f"Trends in the error of log stress drop, {len(seeds)} seeds",
+        f"Trend in the error of log stress drop / share in the 90 % interval / share flagged, {len(seeds)} seeds",
         header,
         sorted(rows, key=lambda row: row[0], reverse=True),
     )
+
+
+def _honesty(found: Results) -> str:
+    return f"{found['covered'].mean():.0%} / {1 - found['level_constrained'].mean():.0%}"
 
 
 def _attenuation(

@@ -25,7 +25,7 @@ Results = dict[str, np.ndarray]
 BESIDE_TRUTH = """
 SELECT
     truth.cluster, truth.mw, truth.t_star_s, depth_km, epoch(time) AS time_s, level_constrained,
-    resolved, truth.corner_hz AS true_corner_hz,
+    anchor_assumed, resolved, truth.corner_hz AS true_corner_hz,
     log10(truth.stress_drop_mpa) AS true_log,
     log10(found.stress_drop_mpa) - true_log AS error,
     truth.stress_drop_mpa BETWEEN stress_drop_low_mpa AND stress_drop_high_mpa AS covered,

@@ -114,13 +114,22 @@ def compact_groups(position_km: Array, most: int, least: int) -> list[Indices]:
         return [np.arange(count)]
     centred = position_km - position_km.mean(axis=0)
     along = centred @ np.linalg.eigh(centred.T @ centred)[1][:, -1]
-    order, before = np.argsort(along, kind="stable"), np.arange(least, count - least + 1)
-    explained = np.cumsum(along[order])[before - 1] ** 2 * count / (before * (count - before))
-    if count <= most and explained.max() <= TWO_CLUMPS * (along @ along):
+    sides, explained = best_cut(along, along, least)
+    if count <= most and explained <= TWO_CLUMPS * (along @ along):
         return [np.arange(count)]
-    sides = np.split(order, [before[explained.argmax()]])
     groups = [side[group] for side in sides for group in compact_groups(position_km[side], most, least)]
     return sorted(groups, key=len, reverse=True)
+
+
+def best_cut(centred: Array, along: Array, least: int) -> tuple[list[Indices], float]:
+    """The rows on each side of the cut in `along` that explains most of the sum of squares of `centred`, and how much.
+
+    `centred` has a mean of 0. Each side has `least` rows or more.
+    """
+    count = len(centred)
+    order, before = np.argsort(along, kind="stable"), np.arange(least, count - least + 1)
+    explained = np.cumsum(centred[order])[before - 1] ** 2 * count / (before * (count - before))
+    return np.split(order, [before[explained.argmax()]]), float(explained.max())
 
 
 def densest(position_km: Array, size: int) -> int:

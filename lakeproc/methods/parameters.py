@@ -7,7 +7,7 @@ import numpy as np
 from lakeproc.methods.arrays import Array, Mask
 from lakeproc.methods.correction.problem import LEAST_FREQUENCIES, Sample
 from lakeproc.methods.fitting import corner_weights, fit_corners, propagate
-from lakeproc.methods.source import LN10, SourceModel, squared_spectrum_integral
+from lakeproc.methods.source import LN10, SourceModel, decay_per_t_star, squared_spectrum_integral
 
 LARGEST_ERROR = 1.5  # beyond it, far outside the band, a linearised error means only "unknown"
 POOLED_DEGREES = 6.0
@@ -37,6 +37,8 @@ class EventFits:
     """Negative: noise that lifts the moment band also lowers the corner, and the two partly cancel in Δσ."""
     stress_drop_per_corner: Array
     """d log Δσ / d log fc: 3, less what a higher corner takes from the moment."""
+    corner_per_t_star: Array
+    """d log fc / d t*, in 1/s, for attenuation that the correction does not hold."""
 
 
 def fit_events(
@@ -108,6 +110,11 @@ def own_error(fits: EventFits, stress_drop_per_corner: Array, level_variance: Ar
     from_corner, from_level = stress_drop_per_corner * fits.own_corner_error, np.sqrt(level_variance)
     correlation = fits.corner_level_covariance / np.maximum(fits.own_corner_error * from_level, 1e-12)
     return np.sqrt(from_corner**2 + level_variance + 2 * np.clip(correlation, -0.9, 0.9) * from_corner * from_level)
+
+
+def attenuation_error(corner_per_t_star: Array, t_star_spread_s: float) -> Array:
+    """Standard error of log fc where t* differs by so much from that of the correction: |d log fc / d t*| × spread."""
+    return np.minimum(np.abs(corner_per_t_star) * t_star_spread_s, LARGEST_ERROR / 3)
 
 
 def variance_of_mean(own_scatter: Array, effective_count: Array, pooled_scatter: float) -> Array:
@@ -183,6 +190,7 @@ def _fit(
         np.sqrt(np.clip(shared, 0, (LARGEST_ERROR / 3) ** 2)),
         with_level,
         3 - model.corner_sensitivity(sample.moment_frequency_hz, log_corner).mean(axis=1),
+        response @ decay_per_t_star(frequency),
     ]
 
 

@@ -85,6 +85,11 @@ def log_moment(mw: Array | float) -> Array:
     return 1.5 * np.asarray(mw) + 9.1
 
 
+def decay_per_t_star(frequency_hz: Array) -> Array:
+    """What a second of t* adds to the log amplitude: −π f / ln 10."""
+    return -np.pi / LN10 * frequency_hz
+
+
 def radius_m(corner_hz: Array, shear_velocity_m_s: Array | float, k: float) -> Array:
     """Source radius, r = k β / fc (Brune 1970; Madariaga 1976)."""
     return k * shear_velocity_m_s / corner_hz

@@ -47,5 +47,6 @@ class MomentSettings(Section):
             return None
         return (
             f"the moments of {events:,} events rest on Mw = M at M {self.anchor_magnitude:g}. An error of 0.2 there "
-            "doubles or halves their stress drops, and only responses or published Mw can show it"
+            "doubles or halves their stress drops, and only responses or published Mw can show it "
+            "(anchor_assumed is true)"
         )

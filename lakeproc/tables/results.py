@@ -20,11 +20,19 @@ RELATIVE = Column(
     "Stress drop over the median of its subset or of the direct fits, which is better known.",
 )
 EVENT_ERROR = Column("event_error", REAL, "Of log stress drop, from the scatter between the event's stations.")
-CORRECTION_ERROR = Column("correction_error", REAL, "Of log stress drop, from the correction spectrum and the shape.")
+CORRECTION_ERROR = Column(
+    "correction_error", REAL, "Of log stress drop, from the correction spectrum, the shape and the spread of t*."
+)
 CALIBRATION_ERROR = Column("calibration_error", REAL, "Of log moment and log stress drop, from the moments' anchor.")
 CORNER_ERROR = Column("corner_error", REAL, "Of log corner frequency, from the stations and the correction.")
-CONSTRAINED = Column("level_constrained", FLAG, "The subset's data fix the level of its stress drops.")
+CONSTRAINED = Column("level_constrained", FLAG, "The data fix the level of stress drop.")
 LEVEL_REASON = Column("level_reason", TEXT, "Why `level_constrained` is false; otherwise null.", since=2)
+ASSUMED = Column(
+    "anchor_assumed",
+    FLAG,
+    "The moment scale rests on Mw = M, or on nothing, and no response or published Mw confirms it.",
+    since=2,
+)
 FAR = Column("far_from_subsets", FLAG, "Added by an update, well outside the events that gave its correction.")
 
 CALIBRATION = Table(
@@ -43,6 +51,8 @@ CALIBRATION = Table(
             "reference_stress_drop_mpa", REAL, "Gives the fall-off within the moment band until corners are fitted."
         ),
         Column("response_offset", REAL, "What takes a log moment from responses to this scale.", since=2),
+        ASSUMED,
+        Column("level_reason", TEXT, "Why this scale fixes no level of stress drop; otherwise null.", since=2),
     ),
 )
 
@@ -128,12 +138,14 @@ CORRECTIONS = Table(
         Column("misfit", REAL, "The method's own objective, in log amplitude."),
         Column("t_star_s", REAL, "−ln(10) × slope / π of the correction. Only differences have meaning."),
         Column("median_stress_drop_mpa", REAL, "Of the subset's events."),
-        Column("level_error", REAL, "Of the log of that median."),
+        Column("level_error", REAL, "Of the log of that median: the typical `correction_error`."),
         CONSTRAINED,
         Column("frequency_hz", CURVE, "The fitted band."),
         Column("log_ecs", CURVE, "Subtract it from an event term to get the source spectrum."),
         Column("covariance", CURVE, "Of `log_ecs` between frequencies, row by row."),
         LEVEL_REASON,
+        Column("t_star_spread_s", REAL, "RMS change of t* among its events; 0 if chance explains it.", since=2),
+        Column("t_star_varies_with", TEXT, "What that follows most: `place`, `depth` or `time`.", since=2),
     ),
     rows_per_group=256,
 )
@@ -210,6 +222,7 @@ SOURCE_PARAMETERS = Table(
         Column(
             "route", TEXT, "`population`, against its subsets' corrections; or `direct`. Null in format 1.", since=2
         ),
+        ASSUMED,
     ),
     month_column="time",
     rows_per_group=4096,

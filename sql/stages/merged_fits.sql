@@ -44,7 +44,7 @@ scales AS (
     WHERE response_offset IS NOT NULL
 )
 SELECT merged.*, moments.* EXCLUDE (event_id, mw, moment_nm, part), magnitude, station_count, calibration_error,
-    mw_slope, mw_intercept, 'population' AS route
+    mw_slope, mw_intercept, anchor_assumed, calibration.level_reason AS scale_reason, 'population' AS route
 FROM merged
 ANTI JOIN direct USING (event_id)
 JOIN moments USING (event_id)
@@ -54,7 +54,8 @@ JOIN calibration ON calibration.part = moments.part
 UNION ALL BY NAME
 SELECT direct.*, events.time, events.latitude, events.longitude, events.depth_km, magnitude, response_offset,
     CASE WHEN scales.moment_anchor <> 'response' THEN calibration_error ELSE level_error END AS calibration_error,
-    mw_slope, mw_intercept, 'direct' AS route, 0 AS subset_count, false AS far_from_subsets,
+    mw_slope, mw_intercept, scales.moment_anchor IS NOT NULL AND anchor_assumed AS anchor_assumed,
+    scales.level_reason AS scale_reason, 'direct' AS route, 0 AS subset_count, false AS far_from_subsets,
     stress_drop_mpa / median_stress_drop_mpa AS relative_stress_drop,
     coalesce(published.mw, known_mw) AS published_mw,
     CASE WHEN published_mw IS NULL THEN coalesce(scales.moment_anchor, 'response') ELSE 'published' END AS moment_anchor

@@ -8,6 +8,7 @@ WITH held AS (
 SELECT
     held.*,
     terms.* EXCLUDE (event_id),
+    moments.depth_km,
     moments.moment_nm,
     moments.shear_velocity_km_s,
     CASE WHEN moments.moment_anchor <> 'published' THEN log_level + log_offset END AS log_band_moment

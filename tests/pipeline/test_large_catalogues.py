@@ -11,6 +11,7 @@ from benchmarks.speed.spectra import write_spectra_study
 from lakeproc import storage
 from lakeproc.lake import history, session
 from lakeproc.methods.correction.problem import Sample
+from lakeproc.methods.source import SourceModel
 from lakeproc.pipeline.stages.decompose import blocks, events, screening, solution
 from lakeproc.pipeline.stages.moments.shape import groups_of
 from lakeproc.settings.load import load_settings
@@ -47,10 +48,13 @@ def test_attenuation_that_differs_between_clusters_is_not_taken_for_a_shape(larg
 
 def test_no_group_that_shows_the_shape_spans_two_clusters():
     random, cluster = np.random.default_rng(0), np.repeat(np.arange(9), 110)
-    position_km = np.column_stack([np.array(PLACES_KM)[cluster], 0 * cluster]) + random.random((len(cluster), 3))
+    longitude, latitude = (np.array(PLACES_KM)[cluster] + random.random((len(cluster), 2))).T / 111
+    time = pa.array(np.arange(len(cluster)), pa.timestamp("us", "UTC"))
+    places = pa.table({"latitude": latitude, "longitude": longitude, "depth_km": 6.0 + 0 * cluster, "time": time})
     frequency_hz, log_moment_nm, ones = np.arange(2.0, 12), random.uniform(10, 14, len(cluster)), 1.0 + 0 * cluster
     sample = Sample(frequency_hz, np.outer(cluster, np.ones(10)), frequency_hz, log_moment_nm, ones, ones, np.eye(10))
-    assert [np.ptp(group.log_amplitude) for group in groups_of([(sample, position_km)])] == [0] * 9
+    groups = groups_of(sample, places, [np.arange(len(cluster))], SourceModel())
+    assert [np.ptp(cluster[rows]) for rows, _ in groups] == [0] * 9
 
 
 def test_terms_that_start_from_a_sample_are_those_of_all_records(large, monkeypatch):

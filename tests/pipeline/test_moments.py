@@ -19,6 +19,11 @@ def test_published_mw_override_and_can_anchor(copy):
     copy.run({"moments.known_mw": known})
     assert {key: copy.results()[key]["mw"] for key in list(known)[:3]} == pytest.approx(dict(list(known.items())[:3]))
     assert abs(copy.beside_truth(MW_ERROR, "moment_anchor = 'magnitude'")) < 0.03
+    reasons = "SELECT DISTINCT moment_anchor, anchor_assumed, level_constrained, level_reason FROM source_parameters"
+    assert [tuple(row.values()) for row in copy.rows(reasons + " ORDER BY ALL")] == [
+        ("magnitude", True, False, "the published Mw contradict Mw = M"),
+        ("published", False, True, None),
+    ]
     without_magnitudes(copy)
     copy.run({"moments.known_mw": known})
     assert copy.beside_truth(MW_ERROR, "moment_anchor = 'known-mw'") == pytest.approx(0.2, abs=0.04)
@@ -39,6 +44,7 @@ def test_without_magnitudes_moments_are_relative_and_say_so(copy):
     assert any("nothing fixes the moment scale" in note for note in summary.warnings)
     assert copy.value("SELECT median(mw) FROM source_parameters") == pytest.approx(2, abs=0.03)
     assert copy.value("SELECT min(stress_drop_high_mpa / stress_drop_low_mpa) FROM source_parameters") > 1000
+    assert copy.value("SELECT DISTINCT level_reason FROM source_parameters") == "nothing fixes the moment scale"
     assert copy.beside_truth("median(found.corner_hz / truth.corner_hz)") == pytest.approx(1, abs=0.06)
 
 
@@ -108,6 +114,8 @@ def test_parts_that_share_no_station_are_calibrated_apart(study, copy):
 
 def test_a_level_that_rests_on_magnitudes_says_so_unless_they_are_declared_to_be_mw(study, copy):
     assert study.summary.assumed is None
+    assert copy.value("SELECT DISTINCT anchor_assumed FROM source_parameters") is False
     summary = copy.run({"moments.anchor_error_mw": 0.15, "moments.anchor_magnitude": 2.5})
     assert f"the moments of {summary.fitted} events rest on Mw = M at M 2.5" in summary.assumed
+    assert copy.value("SELECT DISTINCT anchor_assumed FROM source_parameters") is True
     assert f"Not checked: {summary.assumed}." in cautions(results_of(lakeproc.open_lake(summary.lake)))

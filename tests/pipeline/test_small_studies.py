@@ -130,7 +130,8 @@ def test_one_event_is_fitted_and_an_update_keeps_its_choices(own, tmp_path):
 
 def test_sensitivity_tries_only_choices_that_bear_on_a_direct_fit(regional):
     settings = Settings.model_validate(lakeproc.open_lake(regional[0].lake).settings)
-    tried = dict(choices(settings, RunHas(np.arange(1.0, 6), "brune", {"response"}, set(), False, population=False)))
+    has = RunHas(np.arange(1.0, 6), np.arange(5.0), "brune", {"response"}, set(), False, population=False)
+    tried = dict(choices(settings, has))
     assert not [
         key for changes in tried.values() for key in changes if key in ("correction.method", "correction.mw_range")
     ]

@@ -13,6 +13,7 @@ SIZE_SIGMAS = 2.5
 LEAST_CYCLES = 2.5
 LEAST_PLATEAU = 1.7
 LOW_CORNERS = 0.1
+ATTENUATION_SHARE = 0.75  # of the largest error allowed, since t* that scatters events also lowers their level
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,10 @@ class Level:
     """Of the fitted band."""
     window_s: float | None
     """How long the typical window lasts after the pick."""
+    attenuation_error: float = 0.0
+    """The part of `error` that comes from t* which differs between its events."""
+    attenuation_axis: str | None = None
+    """What their attenuation changes with."""
 
 
 def on_bound(log_stress_drop: Array, log_bounds: tuple[float, float]) -> Mask:
@@ -66,4 +71,6 @@ def why_unconstrained(level: Level, max_error: float) -> str | None:
         return "the window is too short for the corners"
     if low_corner_hz < LEAST_PLATEAU * level.lowest_hz:
         return "the band starts too high for the corners"
+    if level.attenuation_error > ATTENUATION_SHARE * max_error:
+        return f"attenuation changes with {level.attenuation_axis} within the subset"
     return None if level.error <= max_error else "the correction spectrum is too uncertain"

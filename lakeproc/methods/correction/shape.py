@@ -17,7 +17,7 @@ from lakeproc.methods.correction.joint_likelihood import derivatives, posterior,
 from lakeproc.methods.correction.problem import Options, Sample
 from lakeproc.methods.fitting import corner_weights, propagate
 from lakeproc.methods.parameters import fit_events
-from lakeproc.methods.source import LN10, SourceModel
+from lakeproc.methods.source import SourceModel, decay_per_t_star
 
 # A shape is the point (1/γ, n), in which the likelihood is nearly quadratic.
 BRUNE = np.array([1.0, 2.0])
@@ -176,7 +176,7 @@ def _pooled(values_and_variances: Sequence[tuple[float, float]]) -> tuple[float,
 
 
 def _with_free_attenuation(sample: Sample) -> Sample:
-    decay = np.pi / LN10 * T_STAR_SCATTER_S * sample.frequency_hz
+    decay = T_STAR_SCATTER_S * decay_per_t_star(sample.frequency_hz)
     return replace(sample, noise_covariance=sample.noise_covariance + np.outer(decay, decay))
 
 

@@ -1,5 +1,6 @@
 """The moment scale of a network: which anchor fixes it, and what the fall-off within the moment band adds."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -19,8 +20,10 @@ FALL_OFF_ERROR = 0.5  # of the fall-off within the moment band, which a rough so
 # The stations' scatter understates the error of a level: a robust mean is less efficient than a plain one, and all
 # stations share the attenuation near the source. Both were measured on simulations.
 ROBUST_VARIANCE, SHARED_LEVEL_ERROR = 1.2, 0.025
+MEASURED_BY = {"known-mw": "published Mw", "response": "responses"}
 ANCHORS = ("magnitude", "known-mw", "response", "relative")
 CONTRADICTION_MW = 1.0  # responses that differ from the magnitudes by more are in the wrong unit, or of other sensors
+AGREEMENT, SIGMAS = 0.15, 2.0  # two anchors agree within this in log moment, and disagree beyond both
 
 
 @dataclass(frozen=True)
@@ -74,6 +77,8 @@ class Scale:
     scatter: float
     reference_stress_drop_mpa: float
     response_offset: float
+    anchor_assumed: bool
+    level_reason: str | None
     anchors: tuple[Rival, ...]
     """Each that the events allow, apart from `relative`."""
 
@@ -129,8 +134,31 @@ def moment_scale(evidence: Evidence, rules: AnchorRules, model: SourceModel, tie
         anchor.scatter,
         stress_drop_mpa,
         -1.5 * rivals["response"].mw_difference if "response" in rivals else np.nan,
+        *judge_anchor(rivals[kind], tuple(rivals.values()), rules.anchor_error_mw),
         tuple(rivals.values()),
     )
+
+
+def judge_anchor(used: Rival, rivals: Sequence[Rival], anchor_error_mw: float) -> tuple[bool, str | None]:
+    """Whether the scale is only assumed, and why it fixes no level of stress drop, if it does not.
+
+    Twice the moments at half the gains give the same records, so spectra cannot test Mw = M. Only a rival that measures
+    moments can: one with a smaller error confirms it, and any may contradict it. Responses that are wholly out of scale
+    have no say. An `anchor_error_mw` of 0 states that the magnitudes are Mw.
+    """
+    if used.moment_anchor == "relative":
+        return True, "nothing fixes the moment scale"
+    if used.moment_anchor != "magnitude":
+        return False, None
+    assumed = anchor_error_mw > 0
+    for rival in rivals:
+        if rival.used or (rival.moment_anchor == "response" and abs(rival.mw_difference) > CONTRADICTION_MW):
+            continue
+        apart = abs(1.5 * rival.mw_difference)
+        if apart > max(AGREEMENT, SIGMAS * rival.calibration_error):
+            return True, f"the {MEASURED_BY[rival.moment_anchor]} contradict Mw = M"
+        assumed &= not (apart <= AGREEMENT and rival.calibration_error < used.calibration_error)
+    return assumed, None
 
 
 def _error(kind: str, anchor: Anchor, evidence: Evidence, rules: AnchorRules) -> float:

@@ -7,8 +7,8 @@ import numpy as np
 import pyarrow as pa
 
 from lakeproc.methods.arrays import Array
-from lakeproc.methods.geometry import cartesian_km
-from lakeproc.tables.columns import numbers
+from lakeproc.methods.geometry import cartesian_km, centre, east_north_km
+from lakeproc.tables.columns import microseconds, numbers
 
 T = TypeVar("T")
 Code = tuple[str, str]
@@ -36,6 +36,12 @@ def station_positions_km(stations: pa.Table) -> dict[Code, Array]:
 
 def event_positions_km(events: pa.Table) -> Array:
     return cartesian_km(numbers(events, "latitude"), numbers(events, "longitude"), numbers(events, "depth_km"))
+
+
+def place_depth_time(events: pa.Table) -> Array:
+    """(event, 4): kilometres east and north of their centre and down, and microseconds."""
+    place = numbers(events, "latitude"), numbers(events, "longitude")
+    return np.column_stack([*east_north_km(*place, centre(*place)), numbers(events, "depth_km"), microseconds(events)])
 
 
 def distances_km(rows: pa.Table, stations: pa.Table) -> Array:

@@ -20,6 +20,7 @@ class RunHas(NamedTuple):
     """What the run shows to be there."""
 
     mw: Array
+    depth_km: Array
     shape: str
     anchors: set[str]
     """Those in use."""
@@ -35,6 +36,7 @@ def choices(settings: Settings, has: RunHas) -> Iterator[Choice]:
     yield from _bands(settings)
     if has.population:
         yield from _sizes_and_methods(settings, has)
+        yield from _halves_in_depth(settings, has)
     for shape in ("brune", "boatwright", *["learned"] * has.population):
         if shape not in (has.shape, settings.source.model) or (has.shape == "fixed" and shape != "learned"):
             yield f"{shape} shape", {"source.model": shape, "source.sharpness": None, "source.falloff": 2.0}
@@ -56,6 +58,17 @@ def _sizes_and_methods(settings: Settings, has: RunHas) -> Iterator[Choice]:
     yield f"correction from Mw above {large:g}", {"correction.mw_range": [large, np.ceil(has.mw.max())]}
     for method in [method for method in ("desc", "joint", "snss") if method != settings.correction.method][:2]:
         yield f"{method} correction", {"correction.method": method}
+
+
+def _halves_in_depth(settings: Settings, has: RunHas) -> Iterator[Choice]:
+    """Attenuation that changes with depth passes for a trend of stress drop, unless each depth has its own correction.
+
+    Halves that are too wide for one correction flag their own level. A study with cells of its own is left as it is.
+    """
+    top_km, middle_km, bottom_km = np.quantile(has.depth_km, [0, 0.5, 1]).tolist()
+    if settings.subsets.kind in ("neighbourhoods", "all") and top_km < middle_km:
+        cells = {"subsets.kind": "depth", "subsets.depth_edges_km": [top_km, middle_km, bottom_km + 1]}
+        yield f"corrections above and below {middle_km:.2g} km", cells
 
 
 def _windows(settings: Settings, has: RunHas) -> Iterator[Choice]:

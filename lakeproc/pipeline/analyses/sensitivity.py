@@ -73,6 +73,7 @@ def _has(study: Study, inputs: Inputs, fitted: pa.Table) -> RunHas:
     shapes = read_table(study.settings.lake, SOURCE_SHAPE, study.files)["model"].to_pylist()
     return RunHas(
         numbers(fitted, "mw"),
+        numbers(fitted, "depth_km"),
         shapes[0] if shapes else study.settings.source.model,
         set(fitted["moment_anchor"].to_pylist()),
         {name for name, there in anchors.items() if there},

@@ -134,8 +134,12 @@ def _source_parameters(merged: pa.Table, settings: Settings) -> pa.Table:
     mw = moment_magnitude(np.log10(moment_nm))
     misfit = magnitude_misfit(mw, column("magnitude"), column("mw_slope"), column("mw_intercept"))
     scaled = ~own_moment & pc.not_equal(merged["moment_anchor"], "relative").to_numpy()
+    why = pc.coalesce(pc.if_else(own_moment, None, merged["scale_reason"]), merged["level_reason"])
     found = {
         "mw": mw,
+        "anchor_assumed": pc.if_else(own_moment, False, merged["anchor_assumed"]),
+        "level_constrained": pc.and_(merged["level_constrained"], why.is_null()),
+        "level_reason": why,
         "magnitude_outlier": scaled & (np.abs(misfit) > settings.screening.max_magnitude_misfit),
         "moment_nm": moment_nm,
         "energy_j": energy_j,

@@ -1,7 +1,7 @@
 """The events of a batch of subsets, as a worker reads them, and their fits as rows."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,12 +11,14 @@ from lakeproc.lake.parquet import read_table
 from lakeproc.lake.session import query_shipped
 from lakeproc.lake.snapshot import DataFile
 from lakeproc.methods.arrays import Array, Indices, Mask
+from lakeproc.methods.correction.attenuation import Spread, attenuation_spread
 from lakeproc.methods.correction.level import error_at
 from lakeproc.methods.correction.problem import Sample
-from lakeproc.methods.parameters import fit_events, held_near_band, own_error, refined_moments
+from lakeproc.methods.parameters import attenuation_error, fit_events, held_near_band, own_error, refined_moments
 from lakeproc.methods.published import is_resolved
 from lakeproc.methods.source import SourceModel, log_corner_at_1_mpa, radiated_energy_j
 from lakeproc.pipeline.adapters.samples import Noise, sample_of, stored_model
+from lakeproc.pipeline.adapters.stations import place_depth_time
 from lakeproc.settings.catalogue import Settings
 from lakeproc.tables.columns import microseconds, numbers
 from lakeproc.tables.results import SOURCE_SHAPE, SUBSET_FITS
@@ -35,6 +37,8 @@ class Members:
     """By subset."""
     log_band_moment: Array
     """Before the fall-off within the moment band is added; NaN where a published moment stands."""
+    where: Array
+    """(event, 4): east, north, depth and time."""
     level_variance: Array
     log_nyquist: Array
     shape_error: Array
@@ -51,6 +55,15 @@ class SubsetFits:
     rows: Indices
     columns: dict[str, Array]
     log_stress_drop: Array
+    stress_drop_per_corner: Array
+    corner_per_t_star: Array
+
+    def allowing_for(self, t_star_spread_s: float) -> "SubsetFits":
+        """With the errors that such a spread of attenuation within the subset adds."""
+        corner_error = attenuation_error(self.corner_per_t_star, t_star_spread_s)
+        added = {"corner_error": corner_error, "correction_error": self.stress_drop_per_corner * corner_error}
+        wider = {name: np.hypot(self.columns[name], error) for name, error in added.items()}
+        return replace(self, columns=self.columns | wider)
 
     def resolved(self, settings: Settings) -> Mask:
         corner_hz, lowest_hz, highest_hz = (self.columns[name] for name in ("corner_hz", "lowest_hz", "highest_hz"))
@@ -77,12 +90,19 @@ def read_members(files: Sequence[DataFile], box: dict[str, float], settings: Set
         stored_model(settings.lake, files, settings),
         dict(sorted(rows)),
         numbers(events, "log_band_moment"),
+        place_depth_time(events),
         noise.level_variance(events),
         log_nyquist,
         error_at(sample.mw, *(shape.get(name) or 0.0 for name in ("level_error", "slope_error", "pivot_mw"))),
         shape.get("level_reason"),
         noise.window_s and noise.window_s - settings.spectra.pre_pick_s,
     )
+
+
+def spread_within(members: Members, fits: SubsetFits, log_ecs: Array) -> Spread:
+    """Of t* among the fitted events of a subset."""
+    sample, log_corner = members.sample.take(fits.rows), np.log10(fits.columns["corner_hz"])
+    return attenuation_spread(sample, log_ecs, log_corner, members.model, members.where[fits.rows])
 
 
 def fit_subset(members: Members, subset_id: str, log_ecs: Array, covariance: Array, settings: Settings) -> SubsetFits:
@@ -114,7 +134,12 @@ def fit_subset(members: Members, subset_id: str, log_ecs: Array, covariance: Arr
     log_stress_drop = 3 * (fits.log_corner - log_corner_at_1_mpa(log_moment_nm, sample.shear_velocity_m_s, model.k))
     fitted = np.isfinite(fits.log_corner)
     return SubsetFits(
-        subset_id, rows[fitted], {name: values[fitted] for name, values in columns.items()}, log_stress_drop[fitted]
+        subset_id,
+        rows[fitted],
+        {name: values[fitted] for name, values in columns.items()},
+        log_stress_drop[fitted],
+        gain[fitted],
+        fits.corner_per_t_star[fitted],
     )
 
 

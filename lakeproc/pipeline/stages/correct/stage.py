@@ -29,6 +29,7 @@ from lakeproc.pipeline.stages.subsets.cells import subset_id
 from lakeproc.pipeline.stages.subsets.stage import GROUP
 from lakeproc.readers.notes import counted
 from lakeproc.settings.catalogue import Settings
+from lakeproc.tables.columns import numbers
 from lakeproc.tables.reasons import too_few
 from lakeproc.tables.results import (
     CALIBRATION,
@@ -41,6 +42,13 @@ from lakeproc.tables.results import (
     SUBSETS,
 )
 from lakeproc.tables.spectra import DECOMPOSITION, EVENT_TERMS
+
+CHANCE_SHARE = 0.05  # of the subsets: with fewer, t* that seems to vary is not worth a warning
+PARTED_BY = {
+    "place": "a smaller subsets.neighbours",
+    "depth": 'subsets.kind = "depth"',
+    "time": "subsets.period_edges",
+}
 
 
 def _full(work: Work, files: list[DataFile]) -> tuple[list[DataFile], Facts]:
@@ -63,12 +71,25 @@ def _nightly(work: Work, night: Night) -> list[DataFile]:
 
 
 def _notes(lake: str, files: list[DataFile]) -> list[str]:
-    rows = read_table(lake, CORRECTIONS, files, ["subset_id", "reason", "t_star_s", "level_reason"]).to_pylist()
+    columns = ["subset_id", "reason", "t_star_s", "level_reason", "t_star_spread_s", "t_star_varies_with"]
+    rows = read_table(lake, CORRECTIONS, files, columns).to_pylist()
     names = [row["subset_id"] for row in rows if row["reason"] is None and row["t_star_s"] is None]
     what = "subsets whose records do not reach this band, so that they have no t* and their moments no Δt*"
     causes = Counter(row["level_reason"] for row in rows if row["level_reason"])
     doubts = [f"the level is not constrained in {count} of {len(rows)} subsets: {why}" for why, count in causes.items()]
-    return doubts + counted("correction.t_star_band_hz", what, len(names), names)
+    return doubts + _attenuation_notes(rows) + counted("correction.t_star_band_hz", what, len(names), names)
+
+
+def _attenuation_notes(rows: list[dict[str, Any]]) -> list[str]:
+    varying = [row for row in rows if row["t_star_varies_with"]]
+    if len(varying) <= CHANCE_SHARE * len(rows):
+        return []
+    ((axis, _),) = Counter(row["t_star_varies_with"] for row in varying).most_common(1)
+    spread_ms = 1000 * np.median([row["t_star_spread_s"] for row in varying])
+    return [
+        f"t* varies by {spread_ms:.1f} ms within {len(varying)} of {len(rows)} subsets, mostly with {axis}. The "
+        f"intervals allow for it, but a trend of stress drop with {axis} may be false: test it with {PARTED_BY[axis]}"
+    ]
 
 
 def correct_batch(batch: DataFile, files: list[DataFile], settings: Settings) -> list[DataFile]:
@@ -114,8 +135,12 @@ def refit_batch(batch: DataFile, files: list[DataFile], settings: Settings) -> l
     members = read_members([batch, *files], WHOLE_GLOBE, settings)
     stored = read_table(settings.lake, CORRECTIONS, files)
     stored = stored.filter(pc.field("reason").is_null() & pc.field("subset_id").isin(list(members.rows)))
+    spreads_s = np.nan_to_num(numbers(stored, "t_star_spread_s"))
     rows = [dict(zip(stored.schema.names, row, strict=True)) for row in zip(*map(np.asarray, stored), strict=True)]
-    fits = [fit_subset(members, row["subset_id"], *_ecs(row), settings) for row in rows]
+    fits = [
+        fit_subset(members, row["subset_id"], *_ecs(row), settings).allowing_for(spread_s)
+        for row, spread_s in zip(rows, spreads_s, strict=True)
+    ]
     medians_mpa = [row["median_stress_drop_mpa"] for row in rows]
     return write_table(settings.lake, SUBSET_FITS, fit_rows(members, fits, medians_mpa))
 

@@ -1,7 +1,7 @@
 """Gathering, on a worker, the evidence that fixes the moment scale of each part of the network."""
 
 from collections.abc import Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 
 import numpy as np
 import pyarrow as pa
@@ -15,7 +15,6 @@ from lakeproc.methods.magnitudes.scale import AnchorRules, Evidence, Scale, mome
 from lakeproc.methods.source import SourceModel
 from lakeproc.pipeline.adapters.samples import Noise, sample_of
 from lakeproc.pipeline.adapters.shear_velocity import shear_velocity_km_s
-from lakeproc.pipeline.adapters.stations import event_positions_km
 from lakeproc.pipeline.stages.moments.shape import choose_shape, describe_shape, groups_of
 from lakeproc.readers.velocity.shear import VelocityNodes
 from lakeproc.settings.catalogue import Settings
@@ -51,7 +50,7 @@ def calibrate_parts(
     )
     known = noise.level_variance(sampled), numbers(sampled, "magnitude"), numbers(sampled, "known_mw"), *from_responses
     anchoring = AnchorRules(*(getattr(rules, field.name) for field in fields(AnchorRules)))
-    part, position_km = sampled["part"].to_numpy(), event_positions_km(sampled)
+    part = sampled["part"].to_numpy()
     calibrating, shaping = (
         {index: (part == index) & sampled[role].to_numpy() for index in np.unique(part).tolist()}
         for role in ("calibrates", "shows_shape")
@@ -60,24 +59,25 @@ def calibrate_parts(
         index: Evidence(sample.take(rows), *(column[rows] for column in known)) for index, rows in calibrating.items()
     }
 
-    def calibrated(model: SourceModel) -> tuple[dict[int, Scale], list[Sample]]:
+    def calibrated(model: SourceModel) -> dict[int, Scale]:
         tied = settings.correction.tie_to_moment
-        scales = {
-            index: found for index, own in evidence.items() if (found := moment_scale(own, anchoring, model, tied))
-        }
-        parts = [
-            (scaled(sample.take(shaping[index]), scale, model), position_km[shaping[index]])
-            for index, scale in scales.items()
-        ]
-        return scales, groups_of(parts)
+        return {index: found for index, own in evidence.items() if (found := moment_scale(own, anchoring, model, tied))}
 
-    scales, groups = calibrated(model := noise.model(settings))
-    if not scales:
+    def on_scale(scales: dict[int, Scale], model: SourceModel) -> Sample:
+        log_moment_nm = sample.log_moment_nm.copy()
+        for index, scale in scales.items():
+            log_moment_nm[part == index] = scaled(sample.take(part == index), scale, model).log_moment_nm
+        return replace(sample, log_moment_nm=log_moment_nm)
+
+    if not (scales := calibrated(model := noise.model(settings))):
         raise InputError(f'moments.anchor = "{rules.anchor}" needs {NEEDS[rules.anchor]}')
-    name, chosen_model, learned = choose_shape(groups, model, settings)
+    sized = on_scale(scales, model)
+    selections = groups_of(sized, sampled, [np.flatnonzero(shaping[index]) for index in scales], model)
+    name, chosen_model, learned = choose_shape([sized.take(*each) for each in selections], model, settings)
     if chosen_model != model:
-        again, regrouped = calibrated(chosen_model)
-        scales, groups = scales | again, regrouped if len(regrouped) == len(groups) else groups
+        scales |= calibrated(chosen_model)
+        sized = on_scale(scales, chosen_model)
+    groups = [sized.take(*each) for each in selections]
     shape, shape_notes = describe_shape(name, chosen_model, learned, groups, settings)
     rows = [{"part": index, **vars(scale)} for index, scale in scales.items()]
     relative = sum(row["event_count"] for row in rows if row["moment_anchor"] == "relative")
@@ -109,6 +109,8 @@ def _anchor_notes(scales: dict[int, Scale]) -> list[str]:
         for each in scale.anchors
         if not each.used
     ]
+    if others and scale.level_reason:
+        others.append(f'{scale.level_reason}, so no level is constrained; moments.anchor = "best" takes the surest')
     return [f"moments.anchor: the scale is fixed by {scale.moment_anchor}; {'; '.join(others)}"] if others else []
 
 

@@ -7,15 +7,20 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from lakeproc.methods.arrays import Array
+from lakeproc.methods.arrays import Indices, Mask
+from lakeproc.methods.correction.attenuation import of_like_attenuation
 from lakeproc.methods.correction.level import size_error, sizes_disagree
 from lakeproc.methods.correction.problem import LEAST_FREQUENCIES, Options, Sample
 from lakeproc.methods.correction.shape import LearnedShape, learn_shape, shape_error, size_disagreement, with_shape
 from lakeproc.methods.neighbourhoods import clusters, compact_groups
 from lakeproc.methods.source import SourceModel
 from lakeproc.pipeline.adapters.options import GAMMA
+from lakeproc.pipeline.adapters.stations import event_positions_km, place_depth_time
 from lakeproc.settings.catalogue import Settings
 from lakeproc.tables.results import SOURCE_SHAPE
+
+Group = tuple[Indices, Mask]
+"""Events and frequencies of a sample."""
 
 GROUP_EVENTS = (100, 1000)
 JUDGING_EVENTS = 1500  # no further group is taken once there are this many
@@ -24,26 +29,35 @@ KEPT_CHANCE, REJECTED_CHANCE = 0.1, 0.05
 KEPT_FALLOFF = (-0.2, 0.35)  # wider above, as sources of several Brune pulses look steeper than they are
 
 
-def groups_of(parts: Sequence[tuple[Sample, Array]]) -> list[Sample]:
-    """The largest groups of neighbouring events, from each part's sample and positions.
+def groups_of(sample: Sample, events: pa.Table, parts: Sequence[Indices], model: SourceModel) -> list[Group]:
+    """The largest groups of neighbouring `events`, from the rows of each part of the network.
 
-    A group spans no two clusters: attenuation that differs within it would pass for a blunter, steeper source.
+    A group spans no two clusters, and no great change of t*: that would pass for a blunter, steeper source.
     """
-    least, most = GROUP_EVENTS
-    groups = [
-        sample.take(cluster[rows])
-        for sample, position_km in parts
-        for cluster in clusters(position_km)
-        for rows in compact_groups(position_km[cluster], most, least)
+    (least, most), position_km, where = GROUP_EVENTS, event_positions_km(events), place_depth_time(events)
+    neighbours = [
+        part[cluster][rows]
+        for part in parts
+        for cluster in clusters(position_km[part])
+        for rows in compact_groups(position_km[part[cluster]], most, least)
     ]
-    chosen: list[Sample] = []
-    for group in sorted(groups, key=lambda group: -len(group.mw)):
-        band = (group.weight > 0).mean(axis=0) >= 0.5
-        telling = len(group.mw) >= least and np.ptp(np.percentile(group.mw, [5, 95])) >= LEAST_MW_SPAN
-        if telling and band.sum() >= 2 * LEAST_FREQUENCIES and sum(len(each.mw) for each in chosen) < JUDGING_EVENTS:
-            usable = (group.weight[:, band] > 0).sum(axis=1) >= LEAST_FREQUENCIES
-            chosen.append(group.take(usable, band))
+    chosen: list[Group] = []
+    for rows in sorted(neighbours, key=len, reverse=True):
+        if sum(len(each) for each, _ in chosen) < JUDGING_EVENTS and (whole := _telling(sample, rows)):
+            alike = of_like_attenuation(sample.take(*whole), where[whole[0]], Options(model), least)
+            chosen += [whole] if len(alike) == 1 else filter(None, (_telling(sample, whole[0][own]) for own in alike))
     return chosen
+
+
+def _telling(sample: Sample, rows: Indices) -> Group | None:
+    """Those of the events that have enough of their usual band, if they are many and differ in size."""
+    present = sample.weight[rows] > 0
+    band = present.mean(axis=0) >= 0.5
+    if len(rows) < GROUP_EVENTS[0] or band.sum() < 2 * LEAST_FREQUENCIES:
+        return None
+    if np.ptp(np.percentile(sample.mw[rows], [5, 95])) < LEAST_MW_SPAN:
+        return None
+    return rows[present[:, band].sum(axis=1) >= LEAST_FREQUENCIES], band
 
 
 def choose_shape(

@@ -1,0 +1,66 @@
+import numpy as np
+import pytest
+
+from lakeproc.methods.correction.attenuation import Spread, attenuation_spread, of_like_attenuation
+from lakeproc.methods.correction.joint import most_likely
+from lakeproc.methods.correction.problem import Options, Sample
+from lakeproc.methods.fitting import fit_corners
+from lakeproc.methods.source import SourceModel
+
+FREQUENCY = np.geomspace(2, 40, 24)
+LEVELLED = FREQUENCY <= 4
+COUNT, NOISE = 500, 0.04
+
+
+def places(seed):
+    """East, north, depth and time, each from 0 to 1."""
+    return np.random.default_rng([seed, 1]).random((COUNT, 4))
+
+
+def events(seed, t_star_s=0.0, log_stress_drop=0.0):
+    random = np.random.default_rng(seed)
+    mw = 1.2 + random.gamma(2, 0.3, COUNT)
+    stress_drop_pa = 0.3e6 * 10 ** (log_stress_drop + random.normal(0, 0.3, COUNT))
+    corner_hz = 0.32 * 3464 * (16 / 7 * stress_drop_pa / 10 ** (1.5 * mw + 9.1)) ** (1 / 3)
+    decay = np.exp(-np.pi * FREQUENCY * (0.02 + np.reshape(t_star_s, (-1, 1))))
+    terms = np.log10(decay / (1 + (FREQUENCY / corner_hz[:, None]) ** 2)) + random.normal(0, NOISE, (COUNT, 24))
+    terms -= terms[:, LEVELLED].mean(axis=1, keepdims=True)
+    constants = np.full(COUNT, 3464.0), np.full(COUNT, NOISE**2), np.eye(24)
+    return Sample(FREQUENCY, terms, FREQUENCY[LEVELLED], 1.5 * mw + 9.1, *constants)
+
+
+def spread_of(sample, where):
+    log_ecs, _ = most_likely(sample, Options()).spectrum()
+    log_corner = fit_corners(FREQUENCY, sample.log_amplitude - log_ecs, SourceModel(), sample.weight).log_corner
+    return attenuation_spread(sample, log_ecs, log_corner, SourceModel(), where)
+
+
+@pytest.mark.parametrize(("column", "axis"), [(0, "place"), (1, "place"), (2, "depth"), (3, "time")])
+def test_a_change_of_attenuation_is_measured_and_named(column, axis):
+    where = places(column)
+    t_star_s = 0.006 * where[:, column]
+    found = spread_of(events(column, t_star_s), where)
+    assert found == (pytest.approx(t_star_s.std(), rel=0.25), axis)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_true_trend_of_stress_drop_does_not_pass_for_attenuation(seed):
+    where = places(seed)
+    assert spread_of(events(seed, log_stress_drop=where[:, 2] - 0.5), where) == Spread()
+
+
+def test_fixed_depths_and_a_migrating_swarm_do_no_harm():
+    where = places(5)
+    where[:, 2], where[:, 0] = 10.0, where[:, 3]
+    assert spread_of(events(5), where) == Spread()
+    assert spread_of(events(5, 0.006 * where[:, 3]), where).t_star_s == pytest.approx(0.0017, rel=0.25)
+    assert spread_of(events(5), np.zeros_like(where)) == Spread()
+
+
+def test_events_are_parted_where_attenuation_steps_and_nowhere_else():
+    where = places(6)
+    late = where[:, 3] > 0.65
+    parts = of_like_attenuation(events(6, 0.01 * late), where, Options(), 100)
+    assert sorted(np.concatenate(parts)) == list(range(COUNT))
+    assert [late[part].mean() for part in parts] == pytest.approx([0, 1], abs=0.02)
+    assert len(of_like_attenuation(events(6), where, Options(), 100)) == 1
