@@ -47,9 +47,11 @@ def fit_corners(
         cost = half_norms - levelled @ shapes
     else:
         shapes = model.log_shape(frequency_hz, grid).T
-        level, pull = level_weight @ shapes, weight * levelled
-        cost = weight @ shapes**2 / 2 - pull @ shapes
-        cost += level * (pull.sum(axis=1, keepdims=True) - weight @ shapes + total * level / 2)
+        pull = weight * levelled
+        cost = (total * level_weight / 2 - weight) @ shapes
+        cost += pull.sum(axis=1, keepdims=True)
+        cost *= level_weight @ shapes
+        cost += np.hstack([weight, pull]) @ np.vstack([shapes**2 / 2, -shapes])
     log_corner = grid[0] + CORNER_STEP * refined_minimum(cost)
     residual = log_amplitude - model.log_shape(frequency_hz, log_corner)
     log_level = ((level_weight * residual).sum(axis=1, keepdims=True) + lift)[:, 0]

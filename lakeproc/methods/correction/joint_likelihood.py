@@ -7,8 +7,6 @@ import numpy as np
 
 from lakeproc.methods.arrays import Array, Mask
 
-SHAPE_RANK = 10  # the shapes of all corners span no more dimensions than this, to one part in a thousand
-
 
 @dataclass(frozen=True)
 class Problem:
@@ -37,11 +35,16 @@ class Problem:
         return replace(self, **{name: getattr(self, name)[events] for name in own})
 
     @cached_property
-    def factors(self) -> tuple[Array, Array, Array]:
-        """`shapes` ≈ scores × basis, and the products of each corner's scores, (corner, rank²)."""
-        basis = np.linalg.eigh(self.shapes.T @ self.shapes)[1].T[-SHAPE_RANK:]
-        scores = self.shapes @ basis.T
-        return scores, basis, (scores[:, :, None] * scores[:, None]).reshape(len(scores), -1)
+    def supports(self) -> tuple[Array, Mask]:
+        """The distinct rows of `support`, and which events have each: (row, coordinate) and (row, event)."""
+        packed = np.ascontiguousarray(np.packbits(self.support > 0, axis=1))
+        _, first, row = np.unique(packed.view(f"V{packed.shape[1]}")[:, 0], return_index=True, return_inverse=True)
+        return self.support[first], row == np.arange(len(first))[:, None]
+
+    @cached_property
+    def shape_products(self) -> Array:
+        """Each corner's outer product of its shape with itself, (corner, coordinate²)."""
+        return (self.shapes[:, :, None] * self.shapes[:, None]).reshape(len(self.shapes), -1)
 
     @property
     def prior(self) -> tuple[float, float]:
@@ -109,6 +112,13 @@ def posterior(problem: Problem, state: State) -> Posterior:
     return Posterior(float(log_likelihood), weight, shape, first - unit, second - first**2, squared_misfit)
 
 
+def event_scores(problem: Problem, state: State, found: Posterior) -> Array:
+    """Each event's d log likelihood / d(ECS, means), (event, unknown)."""
+    of_ecs = state.precision[:, None] * problem.support * (problem.spectra - state.ecs - found.shape)
+    departure = found.log_stress_drop - problem.design @ state.means
+    return np.hstack([of_ecs, departure[:, None] / state.spread**2 * problem.design])
+
+
 def derivatives(problem: Problem, state: State, found: Posterior) -> tuple[Array, Array, Array]:
     """Gradient, information and each event's score, for the ECS followed by the means.
 
@@ -117,17 +127,14 @@ def derivatives(problem: Problem, state: State, found: Posterior) -> tuple[Array
     For p unknowns the shapes are (p,), (p, p) and (event, p).
     """
     precision, sharpness, design = state.precision[:, None] * problem.support, 1 / state.spread**2, problem.design
-    departure = found.log_stress_drop - design @ state.means
-    scores = np.hstack(
-        [precision * (problem.spectra - state.ecs - found.shape), sharpness * departure[:, None] * design]
-    )
+    scores = event_scores(problem, state, found)
 
-    of_corner, basis, products = problem.factors
-    mean = found.probability @ of_corner
-    covariance = (found.probability @ products).reshape(len(mean), len(basis), -1) - mean[:, :, None] * mean[:, None]
-    weighted = precision[:, None] * basis
-    of_ecs = np.diag(precision.sum(axis=0))
-    of_ecs -= weighted.reshape(-1, len(of_ecs)).T @ (covariance @ weighted).reshape(-1, len(of_ecs))
+    # Events with the same support are summed before the products are taken, as there are few such kinds.
+    supports, members = problem.supports
+    squares = (members * state.precision**2) @ found.probability @ problem.shape_products
+    mean = precision * found.shape
+    of_ecs = np.diag(precision.sum(axis=0)) + mean.T @ mean
+    of_ecs -= np.einsum("kf,kfg,kg->fg", supports, squares.reshape(-1, *of_ecs.shape), supports)
 
     corner = 3 * problem.unit_corner + found.log_stress_drop
     with_corner = found.probability @ (3 * problem.corners[:, None] * problem.shapes) - corner[:, None] * found.shape
