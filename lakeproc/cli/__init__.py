@@ -1,5 +1,6 @@
 """Thin commands over the public Python API. Each imports what it needs when it runs, so that `--help` is quick."""
 
+import atexit
 import gc
 import os
 import sys
@@ -28,6 +29,7 @@ for module in (catalogues, jobs, lakes, exports, reports, analyses):
 
 def main() -> None:
     gc.set_threshold(100_000, 20, 20)  # loading libraries makes many lasting objects, which need no visits
+    atexit.register(gc.freeze)  # nor at the end, where they take a third of a second
     try:
         commands(prog_name="lakeproc")
     except Exception as error:

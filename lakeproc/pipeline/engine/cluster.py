@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, Generic, Self, TypeAlias, TypeVar
 
 from lakeproc.errors import InputError, LakeprocError, refuse_windows
 from lakeproc.pipeline.engine.capacity import default_workers
-from lakeproc.pipeline.engine.local_workers import LocalWorkers
+from lakeproc.pipeline.engine.local_workers import LOCAL_CONFIG, LocalWorkers
 from lakeproc.version import __version__
 
 if TYPE_CHECKING:
@@ -32,8 +32,6 @@ Scheduler: TypeAlias = "str | Client | Cluster"
 FAN_IN = 8
 CONNECT_SECONDS = 30
 WORKER_WAIT_SECONDS = 900
-# Sampling profilers and frequent monitors cost a short run more than they tell it.
-LOCAL_CONFIG = {"distributed.worker.profile.enabled": False, "distributed.admin.system-monitor.interval": "2s"}
 
 
 def runs_of(size: int, count: int) -> list[int]:

@@ -21,6 +21,14 @@ ONE_THREAD = dict.fromkeys(
 )
 # glibc otherwise hands each large array back to the system, and every task pays to have its pages mapped again.
 KEEP_FREED_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(32 * 2**20), "MALLOC_TRIM_THRESHOLD_": str(256 * 2**20)}
+# For the scheduler and the workers. Dask's profilers and frequent monitors interrupt the tasks, and nobody reads them.
+LOCAL_CONFIG = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.worker.memory.monitor-interval": "500ms",
+    "distributed.admin.system-monitor.interval": "2s",
+    "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.admin.tick.interval": "500ms",
+}
 RESTARTS_PER_WORKER = 4
 KEEP_DYING = 3
 """The exit status of a process that has given up replacing its forks."""

@@ -16,7 +16,7 @@ import warnings
 from importlib import import_module
 from typing import Any
 
-from lakeproc.pipeline.engine.local_workers import KEEP_DYING, RESTARTS_PER_WORKER
+from lakeproc.pipeline.engine.local_workers import KEEP_DYING, LOCAL_CONFIG, RESTARTS_PER_WORKER
 from lakeproc.pipeline.engine.unused_imports import leave_out_pandas
 
 
@@ -25,7 +25,7 @@ async def serve(address: str, memory_share: float, folder: str) -> None:
     from distributed import Worker
 
     # Dask would pause a worker near its share, to wait for a nanny or for memory that nothing here will free.
-    dask.config.set({"distributed.worker.memory.pause": False})
+    dask.config.set(LOCAL_CONFIG | {"distributed.worker.memory.pause": False})
     logging.getLogger("distributed").setLevel(logging.CRITICAL)  # a task's error is the driver's to report
     worker = Worker(
         address,
