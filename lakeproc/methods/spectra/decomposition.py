@@ -151,11 +151,12 @@ def solve_terms(share: Share, unknowns: Unknowns) -> Array:
 
 def connected_parts(links: Iterable[tuple[int, int]], stations: int) -> Indices:
     """The part of each station, given the pairs that `links` join. Parts count in order of their first station."""
-    from scipy.sparse import coo_array, csgraph
-
-    one, other = np.array(list(links), int).reshape(-1, 2).T
-    graph = coo_array((np.ones(len(one)), (one, other)), (stations, stations))
-    return csgraph.connected_components(graph, directed=False)[1].astype(np.int64)
+    # `scipy.sparse.csgraph` gives the same, but its import holds up the driver for a quarter of a second.
+    pairs, first = np.array(list(links), int).reshape(-1, 2), np.arange(stations)
+    while (first[pairs[:, 0]] != first[pairs[:, 1]]).any():
+        np.minimum.at(first, pairs, first[pairs].min(axis=1, keepdims=True))
+        first = first[first]
+    return np.unique(first, return_inverse=True)[1]
 
 
 def _regularisation(unknowns: Unknowns) -> tuple[Array, Array]:

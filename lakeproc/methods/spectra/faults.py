@@ -19,8 +19,33 @@ BEGUN_SHARE = 0.1  # of a third difference; the ringing that an anti-alias filte
 LONE_SAMPLE_RATIO = 20.0
 ONSET_SHARE = 0.25  # of a window: the time that the event's own first arrival is given to build up
 RISE_SAMPLES = 4
+SOUND, CONSTANT, FILLED, GLITCH = range(4)
 
 # The kernels are plain loops, which numba compiles several times faster than array expressions.
+
+
+@compiled
+def first_fault(both: Array, noise_samples: int, onset: int, fills: bool, glitches: bool) -> tuple[int, bool, int]:
+    """A record's first fault, whether it is in the signal window, and a fill's length or a glitch's index.
+
+    `both` is the noise window and then the signal window. `onset` is that of `glitch_index`, for the signal.
+    """
+    noise, signal, step = both[:noise_samples], both[noise_samples:], quantum(both)
+    constant = True
+    for sample in signal:
+        constant &= sample == signal[0]
+    if constant:
+        return CONSTANT, True, 0
+    windows, least = (noise, signal), GLITCH_SHARE**0.5 * roughness(signal)
+    for late in range(2 * fills):
+        count = filled_samples(windows[late], step, noise[: late * noise_samples])
+        if count > 0:
+            return FILLED, late > 0, count
+    for late in range(2 * glitches):
+        index = glitch_index(windows[late], step, least, late * onset)
+        if index >= 0:
+            return GLITCH, late > 0, index
+    return SOUND, False, 0
 
 
 @compiled

@@ -1,5 +1,8 @@
 """Solving for the station and path terms, from the shares that the workers make of their blocks."""
 
+from functools import partial
+from typing import Any
+
 import numpy as np
 
 from lakeproc.methods.arrays import Array
@@ -27,8 +30,14 @@ def solve(blocks: Blocks, census: Census) -> Terms:
     def total_share(values: Array, outlier_misfit: float) -> Share:
         return cluster.reduce("decompose", add_shares, cluster.hold(block_share, records, values, outlier_misfit))
 
-    found = decompose(total_share, unknowns, len(term_hz(settings)), rules.outlier_threshold, rules.max_iterations)
-    return _as_stored(layout, *found)
+    problem = unknowns, len(term_hz(settings)), rules.outlier_threshold, rules.max_iterations
+    if len(records.futures) == 1:  # a round trip would take as long as the round
+        return _as_stored(layout, *cluster.map("decompose", _solve_alone, records, *problem)[0])
+    return _as_stored(layout, *decompose(total_share, *problem))
+
+
+def _solve_alone(records: Records, *problem: Any) -> tuple[Array, float]:
+    return decompose(partial(block_share, records), *problem)
 
 
 def refine(blocks: Blocks, census: Census, start: Terms) -> Terms:

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from statistics import median
 from typing import NamedTuple
 
 import numpy as np
@@ -68,9 +69,15 @@ def _named_marker_s(header: SacHeader, phase: str, usual_s: float | None, spectr
 def stray_stations(arrivals: Mapping[Code, Arrivals], least_s: float) -> list[Code]:
     """Of one event, the stations whose S and P do not fit the others'. Which of the two is wrong cannot be told."""
     codes = [code for code, phases in arrivals.items() if len(phases) == 2]
-    p_s, s_s = (np.array([arrivals[code][phase].travel_time_s for code in codes]) for phase in "PS")
-    if len(codes) < 2 or np.ptp(s_s - np.median(s_s / np.maximum(p_s, 1e-6)) * p_s) < least_s:
+    if len(codes) < 2:
         return []
+    # Most events end here, and for so few numbers NumPy is ten times slower.
+    times_s = [(arrivals[code]["P"].travel_time_s, arrivals[code]["S"].travel_time_s) for code in codes]
+    ratio = median(s / max(p, 1e-6) for p, s in times_s)
+    residuals_s = [s - ratio * p for p, s in times_s]
+    if max(residuals_s) - min(residuals_s) < least_s:
+        return []
+    p_s, s_s = np.array(times_s).T
     wrong = stray(s_s, p_s, np.zeros(len(codes), int), np.arange(len(codes)), least_s)
     return [code for code, own in zip(codes, wrong, strict=True) if own]
 

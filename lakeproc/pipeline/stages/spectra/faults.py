@@ -28,19 +28,18 @@ class Onset(NamedTuple):
 def check_window(window: Window, spectra: SpectraSettings) -> None:
     """Raise Unusable if the channel is dead, or either window holds a filled gap or a glitch."""
     both, rate_hz = np.concatenate([window.noise, window.signal], dtype=float), window.trace.sample_rate_hz
-    noise, signal, step = both[: len(window.noise)], both[len(window.noise) :], faults.quantum(both)
-    if signal[0] == signal[-1] and signal.min() == signal.max():
+    onset = round(ONSET_LEADS * spectra.pre_pick_s * rate_hz) + faults.GLITCH_SAMPLES
+    sought = spectra.faults
+    fault, late, where = faults.first_fault(
+        both, len(window.noise), onset, "filled-gaps" in sought, "glitches" in sought
+    )
+    name = "signal" if late else "noise"
+    if fault == faults.CONSTANT:
         raise Unusable(reasons.DEAD, "constant samples")
-    if "filled-gaps" in spectra.faults:
-        for name, samples, earlier in (("noise", noise, noise[:0]), ("signal", signal, noise)):
-            if count := faults.filled_samples(samples, step, earlier):
-                raise Unusable(reasons.GAP, f"{count} samples of the {name} window are padded or filled in")
-    if "glitches" in spectra.faults:
-        least = faults.GLITCH_SHARE**0.5 * faults.roughness(signal)
-        onset = round(ONSET_LEADS * spectra.pre_pick_s * rate_hz) + faults.GLITCH_SAMPLES
-        for name, samples, spared in (("noise", noise, 0), ("signal", signal, onset)):
-            if (index := faults.glitch_index(samples, step, least, spared)) >= 0:
-                raise Unusable(reasons.GLITCH, f"{index / rate_hz:.3f} s into the {name} window")
+    if fault == faults.FILLED:
+        raise Unusable(reasons.GAP, f"{where} samples of the {name} window are padded or filled in")
+    if fault == faults.GLITCH:
+        raise Unusable(reasons.GLITCH, f"{where / rate_hz:.3f} s into the {name} window")
 
 
 def later_onset(record: Record, spectra: SpectraSettings) -> Onset:
