@@ -7,6 +7,8 @@ import numpy as np
 
 from lakeproc.methods.arrays import Array, Mask
 
+SHAPE_RANK = 10  # the shapes of all corners span no more dimensions than this, to one part in a thousand
+
 
 @dataclass(frozen=True)
 class Problem:
@@ -42,9 +44,11 @@ class Problem:
         return self.support[first], row == np.arange(len(first))[:, None]
 
     @cached_property
-    def shape_products(self) -> Array:
-        """Each corner's outer product of its shape with itself, (corner, coordinate²)."""
-        return (self.shapes[:, :, None] * self.shapes[:, None]).reshape(len(self.shapes), -1)
+    def factors(self) -> tuple[Array, Array]:
+        """A basis of `shapes`, and the products of each corner's scores on it, (corner, rank²)."""
+        basis = np.linalg.eigh(self.shapes.T @ self.shapes)[1].T[-SHAPE_RANK:]
+        scores = self.shapes @ basis.T
+        return basis, (scores[:, :, None] * scores[:, None]).reshape(len(scores), -1)
 
     @property
     def prior(self) -> tuple[float, float]:
@@ -130,11 +134,11 @@ def derivatives(problem: Problem, state: State, found: Posterior) -> tuple[Array
     scores = event_scores(problem, state, found)
 
     # Events with the same support are summed before the products are taken, as there are few such kinds.
-    supports, members = problem.supports
-    squares = (members * state.precision**2) @ found.probability @ problem.shape_products
-    mean = precision * found.shape
+    (supports, members), (basis, products) = problem.supports, problem.factors
+    squares = ((members * state.precision**2) @ found.probability @ products).reshape(-1, len(basis), len(basis))
+    mean, seen = precision * (found.shape @ basis.T @ basis), supports[:, None] * basis
     of_ecs = np.diag(precision.sum(axis=0)) + mean.T @ mean
-    of_ecs -= np.einsum("kf,kfg,kg->fg", supports, squares.reshape(-1, *of_ecs.shape), supports)
+    of_ecs -= seen.reshape(-1, len(of_ecs)).T @ (squares @ seen).reshape(-1, len(of_ecs))
 
     corner = 3 * problem.unit_corner + found.log_stress_drop
     with_corner = found.probability @ (3 * problem.corners[:, None] * problem.shapes) - corner[:, None] * found.shape
