@@ -41,7 +41,7 @@ def main() -> None:
     parser.add_argument("parts", nargs="*", metavar="PART")
     parser.add_argument("--work", type=Path)
     parser.add_argument("--weiyuan", type=Path)
-    parser.add_argument("--data", type=Path)
+    parser.add_argument("--data", type=lambda folder: Path(folder).absolute())
     parser.add_argument("--figures", type=Path)
     parser.add_argument("--methods", nargs="+", choices=METHODS, default=METHODS)
     parser.add_argument("--seeds", type=int, default=6)
