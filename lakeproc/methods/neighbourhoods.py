@@ -124,11 +124,12 @@ def compact_groups(position_km: Array, most: int, least: int) -> list[Indices]:
 def best_cut(centred: Array, along: Array, least: int) -> tuple[list[Indices], float]:
     """The rows on each side of the cut in `along` that explains most of the sum of squares of `centred`, and how much.
 
-    `centred` has a mean of 0. Each side has `least` rows or more.
+    `centred` has a mean of 0. Each side has `least` rows or more. A cut between equal values explains nothing.
     """
     count = len(centred)
     order, before = np.argsort(along, kind="stable"), np.arange(least, count - least + 1)
     explained = np.cumsum(centred[order])[before - 1] ** 2 * count / (before * (count - before))
+    explained *= along[order[before]] > along[order[before - 1]]
     return np.split(order, [before[explained.argmax()]]), float(explained.max())
 
 

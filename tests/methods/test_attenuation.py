@@ -43,10 +43,23 @@ def test_a_change_of_attenuation_is_measured_and_named(column, axis):
     assert found == (pytest.approx(t_star_s.std(), rel=0.25), axis)
 
 
+@pytest.mark.parametrize(("step_s", "share"), [(0.003, 0.5), (0.005, 0.15), (0.01, 0.5), (0.02, 0.3)])
+def test_a_step_is_measured_in_full_though_the_corners_take_up_much_of_it(step_s, share):
+    where = places(7)
+    t_star_s = step_s * (where[:, 3] < share)
+    assert spread_of(events(7, t_star_s), where) == (pytest.approx(t_star_s.std(), rel=0.12), "time")
+
+
+def test_a_step_in_time_is_not_laid_to_a_fixed_depth_though_the_events_are_in_order():
+    where = np.sort(places(8), axis=0) * [0, 0, 0, 1]
+    assert spread_of(events(8, 0.005 * (where[:, 3] > 0.5)), where).axis == "time"
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_a_true_trend_of_stress_drop_does_not_pass_for_attenuation(seed):
     where = places(seed)
     assert spread_of(events(seed, log_stress_drop=where[:, 2] - 0.5), where) == Spread()
+    assert spread_of(events(seed, log_stress_drop=0.6 * (where[:, 3] > 0.5)), where) == Spread()
 
 
 def test_fixed_depths_and_a_migrating_swarm_do_no_harm():
