@@ -61,7 +61,7 @@ SMALL = Scenario(
 )
 QUICK = """
 [analysis]
-recovery = { paths = 1, events = 70 }
+recovery = { paths = 1, events = 120 }
 subset_size = { event_counts = [70, 90] }
 """
 

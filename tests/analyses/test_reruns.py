@@ -129,6 +129,7 @@ def test_sensitivity_gives_each_choices_own_run_and_says_what_survives(study):
     ("name", "settings", "message"),
     [
         ("recovery", {"analysis.recovery.path_events": ["nobody"]}, "path_events.*nobody"),
+        ("recovery", {"analysis.recovery": {"paths": 1, "events": 50}}, "no trial.*fill \\d magnitude bins"),
         ("sensitivity", {"analysis.sensitivity.choices": {"typo": {"source.modle": "brune"}}}, "source.model"),
     ],
 )

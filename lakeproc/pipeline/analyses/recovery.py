@@ -1,5 +1,6 @@
 """`recovery`: known sources through the study's own records and noise, run with the study's settings."""
 
+import zlib
 from collections import defaultdict
 from dataclasses import replace
 from functools import partial
@@ -110,7 +111,7 @@ def _trial(
     job = rerun_job(work.job, OF_A_TRIAL | ({"correction.route": "direct"} if direct else {}))
     run_model, beta_m_s = stored_model(job.lake, study.files, job.settings), 1000 * path["shear_velocity_km_s"]
     model = replace(run_model if rules.learned_shape else source_model(job.settings), smoothing_hz=0.0)
-    seed = job.settings.seed, int(digest(path["event_id"], kind)[:8], 16)
+    seed = job.settings.seed, zlib.crc32(f"{path['event_id']} {kind}".encode())
     random, median_mpa = np.random.default_rng(seed), np.median(numbers(fitted, "stress_drop_mpa"))
     log_stress_drop = np.log10(rules.stress_drop_mpa or median_mpa), rules.stress_drop_spread
     mw, rough_share = random.choice(numbers(fitted, "mw"), rules.events), rules.rough_share if kind == "rough" else 0

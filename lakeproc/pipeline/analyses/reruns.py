@@ -11,6 +11,7 @@ from lakeproc.errors import InputError
 from lakeproc.lake.parquet import read_table
 from lakeproc.lake.snapshot import DataFile, Run
 from lakeproc.pipeline.engine.job import Job
+from lakeproc.pipeline.jobs.summary import tally, why_nothing
 from lakeproc.pipeline.stages.chain import STAGES
 from lakeproc.pipeline.stages.declare import Work
 from lakeproc.settings.catalogue import Settings
@@ -50,9 +51,9 @@ def finish_chain(work: Work) -> list[DataFile]:
 
 
 def fitted_events(lake: str, files: Sequence[DataFile]) -> pa.Table:
-    """`source_parameters` in order of id. InputError if it has no rows."""
+    """`source_parameters` in order of id. InputError, with the cause, if it has no rows."""
     if not len(rows := read_table(lake, SOURCE_PARAMETERS, files).sort_by("event_id")):
-        raise InputError("no event was fitted")
+        raise InputError(why_nothing(tally(lake, files)))
     return rows
 
 
