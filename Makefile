@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 # Three at a time keep two cores busy, as many tests wait for other processes.
-PYTEST = $(BIN)/python -m pytest -q -n 3 --dist loadscope --no-loadscope-reorder
+PYTEST = $(BIN)/python -m pytest -q -n 3 --dist loadscope
 
 .PHONY: demo test test-all lint docs site install
 

@@ -22,15 +22,10 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 ROOT = Path(__file__).parent.parent
-# These files start first, so that none of them is left running alone at the end.
-LONGEST = {"test_docs.py", "test_remote.py", "test_page.py", "test_detect.py", "test_figures.py", "test_site.py"}
+
 
 threadpoolctl.threadpool_limits(1)  # tests run side by side, and threaded BLAS then spends its time waiting
 gc.set_threshold(100_000, 20, 20)  # as the command does
-
-
-def pytest_collection_modifyitems(items):
-    items.sort(key=lambda item: item.path.name not in LONGEST)
 
 
 @dataclasses.dataclass(frozen=True)
