@@ -1,5 +1,7 @@
 """Arrow columns as NumPy arrays, and rows by event."""
 
+import ctypes
+import sys
 from collections.abc import Iterator
 from functools import reduce
 
@@ -35,8 +37,10 @@ def slices(rows: pa.Table) -> Iterator[pa.Table]:
 
 def give_back_memory() -> None:
     """The allocators keep for a while what was freed, which would add to the peak of the next large step."""
-    for pool in (pa.default_memory_pool(), pa.system_memory_pool()):
-        pool.release_unused()
+    pa.default_memory_pool().release_unused()
+    # NumPy's arrays come from the C library. Arrow's system pool cannot trim it: every pool releases the default one.
+    if sys.platform == "linux" and hasattr(libc := ctypes.CDLL(None), "malloc_trim"):
+        libc.malloc_trim(0)
 
 
 def among(rows: pa.Table, events: pa.Table, keep: bool = True, by: str = "event_id") -> pa.Table:
