@@ -23,7 +23,7 @@ from lakeproc.tables.inputs import EVENTS
 from lakeproc.tables.results import MOMENTS
 from speed.scale import scenario_of
 from speed.spectra import write_catalogue
-from speed.timing import Setup, in_new_process, peak_kb
+from speed.timing import Setup, in_new_process, peak_gb
 
 
 def growth(setup: Setup) -> None:
@@ -47,8 +47,8 @@ def _measure(folder: Path, events: int) -> None:
 
     def done(step: str) -> None:
         nonlocal cpu_s
-        now_s, peak_gb = _used()
-        steps.append(f"{step} {now_s - cpu_s:.1f} s, {peak_gb:.2f} GB")
+        now_s, driver_gb = _used()
+        steps.append(f"{step} {now_s - cpu_s:.1f} s, {driver_gb:.2f} GB")
         cpu_s = now_s
 
     with DaskCluster(1) as cluster:
@@ -69,7 +69,7 @@ def _measure(folder: Path, events: int) -> None:
 
 
 def _used() -> tuple[float, float]:
-    return time.process_time(), peak_kb(os.getpid()) / 1e6
+    return time.process_time(), peak_gb(os.getpid())
 
 
 def _moments(file: DataFile, lake: str) -> list[DataFile]:

@@ -69,21 +69,21 @@ def job(*arguments: object) -> Timed:
     """Run a `lakeproc` job as a user would, from the start of its process to the end."""
     with tempfile.NamedTemporaryFile(suffix=".json") as summary, tempfile.TemporaryFile() as output:
         command = [sys.executable, "-m", "lakeproc", *map(str, arguments), "--summary", summary.name]
-        started, used = time.perf_counter(), dict[int, tuple[float, int]]()
+        started, used = time.perf_counter(), dict[int, tuple[float, float]]()
         process = subprocess.Popen(command, stdout=output, stderr=output)
         while process.poll() is None:
             with contextlib.suppress(OSError, StopIteration, psutil.Error):
                 for pid in (process.pid, *_descendants(process.pid)):
-                    used[pid] = sum(psutil.Process(pid).cpu_times()[:2]), peak_kb(pid)
+                    used[pid] = sum(psutil.Process(pid).cpu_times()[:2]), peak_gb(pid)
             with contextlib.suppress(subprocess.TimeoutExpired):
                 process.wait(0.05)
         wall_s = time.perf_counter() - started
         if process.returncode:
             output.seek(0)
             raise SystemExit(output.read().decode())
-        busy_s, driver_kb = sum(each[0] for each in used.values()), used.pop(process.pid)[1]
-        worker_kb = max(each[1] for each in used.values())
-        return Timed(wall_s, busy_s, driver_kb / 1e6, worker_kb / 1e6, json.loads(Path(summary.name).read_text()))
+        busy_s, driver_gb = sum(each[0] for each in used.values()), used.pop(process.pid)[1]
+        worker_gb = max(each[1] for each in used.values())
+        return Timed(wall_s, busy_s, driver_gb, worker_gb, json.loads(Path(summary.name).read_text()))
 
 
 def _descendants(pid: int) -> list[int]:
@@ -91,8 +91,7 @@ def _descendants(pid: int) -> list[int]:
     return children + [each for child in children for each in _descendants(child)]
 
 
-def peak_kb(pid: int) -> int:
-    """The kernel's own high-water mark of resident memory, which no sampling can miss."""
-    return next(
-        int(line.split()[1]) for line in Path(f"/proc/{pid}/status").read_text().splitlines() if "VmHWM" in line
-    )
+def peak_gb(pid: int) -> float:
+    """The kernel's own high-water mark of resident memory, which no sampling can miss. Its "kB" are 1,024 bytes."""
+    lines = Path(f"/proc/{pid}/status").read_text().splitlines()
+    return next(int(line.split()[1]) for line in lines if "VmHWM" in line) * 1024 / 1e9
