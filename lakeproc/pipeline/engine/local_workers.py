@@ -21,6 +21,8 @@ ONE_THREAD = dict.fromkeys(
 )
 # glibc otherwise hands each large array back to the system, and every task pays to have its pages mapped again.
 KEEP_FREED_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(32 * 2**20), "MALLOC_TRIM_THRESHOLD_": str(256 * 2**20)}
+# Each reading thread would keep a heap of its own, whose free end no other thread can use and no trim gives back.
+ONE_HEAP = {"MALLOC_ARENA_MAX": "1"}
 # For the scheduler and the workers. Dask's profilers and frequent monitors interrupt the tasks, and nobody reads them.
 LOCAL_CONFIG = {
     "distributed.worker.profile.enabled": False,
@@ -73,6 +75,7 @@ class LocalWorkers:
         command += [str(self._forks), str(1 / self.count), self._folder]
         environment = (
             KEEP_FREED_MEMORY
+            | ONE_HEAP
             | dict(os.environ)
             | ONE_THREAD
             | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path)), "TMPDIR": self._folder}

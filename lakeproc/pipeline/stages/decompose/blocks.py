@@ -37,8 +37,9 @@ class Blocks:
         blocks, cluster = spectra_blocks(files), job.cluster
         step = max(sum(file.rows for file in files_of(files, SPECTRA)) // SAMPLE_RECORDS, 1)
         both = cluster.hold(_census_and_sample, blocks, job.settings, findings, step)
-        held = cluster.hold(_sample, both)
-        census = cluster.reduce("screen", add_censuses, cluster.hold(_census, both)) if blocks else None
+        held, censuses = cluster.hold(_sample, both), cluster.hold(_census, both)
+        both.release()
+        census = cluster.reduce("screen", add_censuses, censuses) if blocks else None
         return cls(job, blocks, findings, step, held, census)
 
     def each(self, function: Callable[..., R], *shared: Any) -> Held[R]:
