@@ -15,6 +15,7 @@ from hypothesis import settings
 
 import lakeproc
 from lakeproc.cli import commands, main
+from lakeproc.pipeline.engine.cluster import DaskCluster
 from lakeproc.synthetic.catalogue import Scenario
 from lakeproc.synthetic.files import write_study
 
@@ -43,6 +44,25 @@ class Study:
     @property
     def lake(self):
         return self.folder / "lake"
+
+
+@pytest.fixture(scope="session")
+def cluster():
+    """Worker processes that the tests share, as starting them takes longer than most jobs here."""
+    with DaskCluster(workers=2) as workers:
+        yield workers
+
+
+@pytest.fixture(scope="module")
+def one_cluster(cluster):
+    """The module's jobs in this process join those workers, and start none."""
+    address = cluster.connect().scheduler.address
+
+    def joined(workers=None, scheduler=None, progress=None):
+        return DaskCluster(None, scheduler or address, progress)
+
+    with mock.patch("lakeproc.api.jobs.DaskCluster", joined), mock.patch("lakeproc.api.analyses.DaskCluster", joined):
+        yield cluster.connect()
 
 
 @pytest.fixture(scope="session")

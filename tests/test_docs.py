@@ -41,7 +41,6 @@ import lakeproc
 from lakeproc.analyses import declared
 from lakeproc.cli import commands
 from lakeproc.lake.library import named_queries
-from lakeproc.pipeline.engine.cluster import DaskCluster
 from lakeproc.report.figures import FIGURES, ON_REQUEST, PANELS
 from lakeproc.report.queries import QUERY_FIGURES
 from lakeproc.settings.load import known_keys, validated
@@ -68,19 +67,6 @@ subset_size = { event_counts = [70, 90] }
 
 def text_of(page):
     return (ROOT / page).read_text(encoding="utf-8")
-
-
-@pytest.fixture(scope="module")
-def one_cluster():
-    """Every command of this process joins one cluster, as starting a worker takes longer than most of them."""
-    with DaskCluster(workers=1) as cluster:
-        address = cluster.connect().scheduler.address
-
-        def joined(workers=None, scheduler=None, progress=None):
-            return DaskCluster(None, scheduler or address, progress)
-
-        with mock.patch("lakeproc.api.jobs.DaskCluster", joined):
-            yield cluster.connect()
 
 
 @pytest.fixture(scope="module")

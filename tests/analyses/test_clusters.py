@@ -107,9 +107,9 @@ def test_the_command_prints_clusters_and_their_evolution(cli, write, square, tmp
         10**1.5
     )
     assert (tmp_path / "f.png").read_bytes().startswith(b"\x89PNG")
-    steps = cli("analyze", NAME, path, "--table", "cluster_evolution", "--format", "csv").stdout
+    steps = cli.output("analyze", NAME, path, "--table", "cluster_evolution", "--format", "csv")
     assert [int(row["event_count"]) for row in csv.DictReader(io.StringIO(steps))] == 2 * list(range(4, 122))
-    assert "did you mean diffusivity" in cli("analyze", "difusivity", path, status=2).stderr
+    assert "did you mean diffusivity" in cli.refusal("analyze", "difusivity", path)
 
 
 def test_errors_and_a_given_total_moment(analyze, square):

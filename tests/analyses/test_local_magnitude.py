@@ -11,6 +11,8 @@ from lakeproc.synthetic.amplitudes import spread_scenario, write_amplitude_study
 from lakeproc.synthetic.catalogue import Scenario, draw_sites, draw_sources
 from lakeproc.synthetic.files import write_inventory, write_study
 
+pytestmark = pytest.mark.usefixtures("one_cluster")
+
 KNOWN = Scale(1.3, 0.002, -2.1)
 RATE_HZ = 200.0
 
@@ -116,7 +118,7 @@ def test_waveforms_with_responses_give_back_a_known_scale(tmp_path, continuous):
     catalog = write_amplitude_study(tmp_path, scenario, KNOWN, continuous)
     if not continuous:
         (tmp_path / "waveforms" / "ev00003.mseed").write_bytes(b"not a record")
-    result = lakeproc.analyze("local-magnitude", catalog, workers=1)
+    result = lakeproc.analyze("local-magnitude", catalog)
     (scale,) = lakeproc.query(catalog, "FROM magnitude_scale").to_pylist()
     assert (scale["m1"], scale["m3"]) == pytest.approx((KNOWN.m1, KNOWN.m3), abs=0.02)
     assert scale["m2"] == pytest.approx(KNOWN.m2, abs=4e-4)
@@ -137,9 +139,9 @@ def test_measured_magnitudes_calibrate_the_moments_of_a_catalogue_without_any(tm
     write_inventory(tmp_path / "stations.xml", scenario, draw_sites(scenario), [flat] * 5)
     settings = {"inputs.stations": "stations.xml", "moments.magnitudes": "measured", "correction.method": "joint"}
 
-    measured = lakeproc.analyze("local-magnitude", catalog, workers=1, settings=settings)
+    measured = lakeproc.analyze("local-magnitude", catalog, settings=settings)
     assert measured.table["scale"].to_pylist() == ["hutton-boore"]
-    lakeproc.run(catalog, workers=1, settings=settings)
+    lakeproc.run(catalog, settings=settings)
 
     rows = lakeproc.query(catalog, "SELECT mw, ml, moment_anchor FROM moments JOIN local_magnitudes USING (event_id)")
     assert len(rows) > 50

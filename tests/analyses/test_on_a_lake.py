@@ -6,6 +6,8 @@ import pytest
 import lakeproc
 from lakeproc.synthetic.catalogue import draw_sources
 
+pytestmark = pytest.mark.usefixtures("one_cluster")
+
 EAST = {"name": "east", "vertices": [[-120.5, 35], [-119, 35], [-119, 37], [-120.5, 37]]}
 
 
@@ -16,15 +18,15 @@ def lake(study, tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def analyze(study, lake):
-    def run(name, workers=None, **settings):
+    def run(name, **settings):
         keys = {"analysis." + key.replace("__", "."): value for key, value in settings.items()}
-        return lakeproc.analyze(name, study.catalog, lake=lake, workers=workers, settings=keys)
+        return lakeproc.analyze(name, study.catalog, lake=lake, settings=keys)
 
     return run
 
 
 def test_spectral_ratios_recover_simulated_corners(study, lake, analyze):
-    result = analyze("spectral-ratio", workers=1)
+    result = analyze("spectral-ratio")
     sources = draw_sources(study.scenario)
     true_hz = dict(zip(sources.event_id, sources.corner_hz, strict=True))
     rows = lakeproc.query(lake, "FROM ratio_corners").to_pylist()
@@ -84,7 +86,7 @@ def test_what_a_run_lacks_is_named(lake, analyze):
     with pytest.raises(lakeproc.InputError, match="needs `lakeproc analyze local-magnitude`"):
         analyze("diffusivity", magnitudes="measured")
     with pytest.raises(lakeproc.InputError, match=r"no amplitude could be measured: a component is missing \(5,600"):
-        analyze("local-magnitude", workers=1)
+        analyze("local-magnitude")
     assert lakeproc.open_lake(lake).snapshot == before
 
 

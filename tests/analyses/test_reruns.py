@@ -10,7 +10,6 @@ import lakeproc
 from lakeproc.lake import history
 from lakeproc.methods.source import SourceModel
 from lakeproc.pipeline.analyses.study import analyze_run
-from lakeproc.pipeline.engine.cluster import DaskCluster
 from lakeproc.pipeline.engine.job import Job
 from lakeproc.pipeline.jobs.run import run_job
 from lakeproc.settings.load import load_settings
@@ -45,9 +44,8 @@ class Study:
 
 
 @pytest.fixture(scope="module")
-def study(tmp_path_factory):
-    with DaskCluster(workers=1) as cluster:
-        yield Study(write_study(tmp_path_factory.mktemp("reruns"), SCENARIO, recommended=True), cluster)
+def study(tmp_path_factory, cluster):
+    return Study(write_study(tmp_path_factory.mktemp("reruns"), SCENARIO, recommended=True), cluster)
 
 
 def test_the_shape_is_learned_and_a_fixed_one_is_rejected_with_the_cause(study):

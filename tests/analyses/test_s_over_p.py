@@ -6,6 +6,8 @@ from lakeproc.synthetic.catalogue import Scenario
 from lakeproc.synthetic.files import write_study
 from lakeproc.synthetic.waveforms import RADIATION
 
+pytestmark = pytest.mark.usefixtures("one_cluster")
+
 # Small, sharp sources without attenuation or coda, so that each phase has its plateau in the band.
 SCENARIO = Scenario(
     24, 5, days=1, components="ZNE", mw_range=(1.4, 1.8), stress_drop_mpa=10, quality=1e5, coda_energy=0
@@ -13,7 +15,7 @@ SCENARIO = Scenario(
 
 
 def test_the_ratio_is_that_of_the_simulated_plateaus(tmp_path, drawn_text):
-    result = lakeproc.analyze("s-over-p", write_study(tmp_path, SCENARIO), workers=1)
+    result = lakeproc.analyze("s-over-p", write_study(tmp_path, SCENARIO))
     (row,) = result.table.to_pylist()
     assert row["event_count"] == SCENARIO.events
     assert row["median_ratio"] == pytest.approx(RADIATION["S"] / RADIATION["P"] * SCENARIO.vp_vs**3, rel=0.1)

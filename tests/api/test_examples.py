@@ -12,6 +12,8 @@ import pytest
 
 import lakeproc
 
+pytestmark = pytest.mark.usefixtures("one_cluster")
+
 PUBLIC = {name: getattr(lakeproc, name) for name in lakeproc.__all__ if name != "__version__"}
 EXAMPLES = [
     found

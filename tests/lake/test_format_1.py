@@ -16,6 +16,8 @@ from lakeproc.settings.catalogue import Settings
 from lakeproc.synthetic.catalogue import Cluster, Scenario
 from lakeproc.synthetic.files import write_study
 
+pytestmark = pytest.mark.usefixtures("one_cluster")
+
 FOLDER = Path(__file__).parent / "format-1"
 EXPECTED = json.loads((FOLDER / "expected.json").read_text())
 RELEASED = json.loads((FOLDER.parents[1] / "released/8bf475a.json").read_text())
@@ -118,7 +120,7 @@ def updated(tmp_path_factory):
         for trace in stream:
             trace.stats.starttime += SHIFT.total_seconds()
         stream.write(folder / f"waveforms/{copy}.mseed", "MSEED")
-    return folder / "lake", lakeproc.update(catalog, workers=1)
+    return folder / "lake", lakeproc.update(catalog)
 
 
 def results(lake, run="joint", snapshot=None):

@@ -4,19 +4,11 @@ import shutil
 import pytest
 
 import lakeproc
-from lakeproc.pipeline.engine.cluster import DaskCluster
 from lakeproc.pipeline.jobs.run import run_job
 from lakeproc.pipeline.jobs.update import update_job
 from lakeproc.settings.load import load_settings
 
 SETTINGS = {"subsets.neighbours": 300}
-
-
-@pytest.fixture(scope="session")
-def cluster():
-    """Worker processes that the tests share, as starting them takes longer than most jobs here."""
-    with DaskCluster(workers=2) as workers:
-        yield workers
 
 
 class Folder:

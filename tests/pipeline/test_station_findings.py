@@ -17,6 +17,8 @@ from lakeproc.synthetic import files
 from lakeproc.synthetic.catalogue import Cluster, Scenario, draw_sources
 from lakeproc.synthetic.waveforms import SAMPLES_BEFORE_ORIGIN, record
 
+pytestmark = pytest.mark.usefixtures("one_cluster")
+
 HZ = np.geomspace(0.5, 44, 54)
 LIMIT = 2**26
 
@@ -128,7 +130,7 @@ def test_a_study_with_a_new_gain_a_filter_and_a_wrong_magnitude(tmp_path, monkey
     catalog, events = files.write_study(tmp_path, scenario), tmp_path / "events.csv"
     whole = shutil.copy(events, tmp_path / "whole.csv")
     events.write_text("\n".join(events.read_text().split()[:116]))
-    warnings = " ".join(lakeproc.run(catalog, workers=1).warnings)
+    warnings = " ".join(lakeproc.run(catalog).warnings)
     found = lakeproc.query(tmp_path / "lake", "FROM station_findings ORDER BY station").to_pylist()
     assert [(row["station"], row["finding"]) for row in found] == [
         ("S001", "change"),
@@ -143,7 +145,7 @@ def test_a_study_with_a_new_gain_a_filter_and_a_wrong_magnitude(tmp_path, monkey
 
     for last, fitted in ((127, 12), (130, 3)):  # the second night alone shows neither the gain nor the limit
         events.write_text("\n".join(whole.read_text().split()[: last + 1]))
-        night = lakeproc.update(catalog, workers=1)
+        night = lakeproc.update(catalog)
         assert (night.fitted, night.record_rejections.get("clipped", 0)) == (fitted, last == 130)
     assert night.unknown_stations == ("SY.S004..HHZ",)
     rows = lakeproc.query(

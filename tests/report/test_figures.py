@@ -15,6 +15,8 @@ from lakeproc.report.style import render
 from lakeproc.synthetic.catalogue import Scenario
 from lakeproc.synthetic.files import write_study
 
+pytestmark = pytest.mark.usefixtures("one_cluster")
+
 FIT_TABLES = {table: f"FROM {table}" for table in ("event_terms", "subset_fits", "corrections", "decomposition")}
 
 
@@ -109,7 +111,7 @@ def test_an_event_shows_its_own_samples_windows_and_spectra(study, lake):
 
 def test_a_rejected_event_is_drawn_from_an_archive_or_without_it(tmp_path):
     catalog = write_study(tmp_path / "first", Scenario(events=2, stations=4, mw_range=(2, 3), components="ZNE"), "sds")
-    lakeproc.run(catalog, workers=1, settings={"spectra.phase": "S"})
+    lakeproc.run(catalog, settings={"spectra.phase": "S"})
     drawn = lakeproc.figure(catalog, event="ev00001")
     assert "No result: no " in texts(drawn)
     assert [len(waveform.lines) for waveform, _ in record_panels(drawn).values()] == [4] * 4  # N, E and two picks
