@@ -15,8 +15,6 @@ from lakeproc import storage
 from lakeproc.cli import commands
 from lakeproc.report.figures import FIGURES
 
-pytestmark = pytest.mark.usefixtures("one_cluster")
-
 MARKUP = """</script><!--<script><img src=http://127.0.0.1:9/x onerror=alert(1)> $x^$ "it's" &amp;"""
 
 
@@ -26,7 +24,7 @@ def demo(tmp_path_factory, study):
     folder = tmp_path_factory.mktemp("demo") / "demo"
     shutil.copytree(study.folder, folder, copy_function=os.link)
     (folder / ".lakeproc-demo").touch()
-    result = CliRunner().invoke(commands, ["demo", str(folder)], catch_exceptions=False)
+    result = CliRunner().invoke(commands, ["demo", str(folder), "--workers", "1"], catch_exceptions=False)
     return folder, result.stdout
 
 
