@@ -4,16 +4,13 @@ import numpy as np
 import pytest
 
 import lakeproc
-from lakeproc.pipeline.engine.cluster import DaskCluster
 from lakeproc.synthetic.continuous import write_survey
 from lakeproc.synthetic.surveys import surface_survey
 
 
 @pytest.fixture(scope="session")
-def scheduler():
-    """One cluster for all of these tests, as starting a worker takes longer than most of them."""
-    with DaskCluster(workers=1) as cluster:
-        yield cluster.connect().scheduler.address
+def scheduler(cluster):
+    return cluster.connect().scheduler.address
 
 
 @pytest.fixture
