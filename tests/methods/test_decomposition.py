@@ -8,7 +8,7 @@ from lakeproc.methods.spectra import decomposition
 from lakeproc.methods.spectra.decomposition import Unknowns, add_shares, block_share, connected_parts, decompose
 from lakeproc.methods.spectra.event_terms import event_terms, scatter_of
 from lakeproc.methods.spectra.screening import expected_noise
-from lakeproc.methods.spectra.weighting import RecordNoise, Records, joined_records
+from lakeproc.methods.spectra.weighting import RecordNoise, Records, joined_records, weigh
 
 EVENTS, STATIONS, PATHS, FREQUENCIES, PER_EVENT = 150, 8, 5, 6, 5
 
@@ -169,6 +169,18 @@ def test_noise_neither_bends_nor_raises_small_events():
     assert excess(solved(replace(records, noise=None)))[2] > 0.08
     assert found.support[level < 0.7][:, 1].mean() < 0.5 < found.support[level > 1.3][:, 1].mean()
     assert np.isfinite(found.log_amplitude[:, 8:16]).all()
+
+
+@pytest.mark.parametrize("log_unit", [-35, 35])
+def test_records_are_weighed_alike_in_any_unit(log_unit):
+    _, records = noisy_network()
+    noise = replace(records.noise, log_amplitude=records.noise.log_amplitude + log_unit)
+    scaled = replace(records, log_amplitude=records.log_amplitude + log_unit, noise=noise)
+    terms = np.full((9, records.log_amplitude.shape[1]), 0.1)
+    plain, found = weigh(records, terms, 1.0), weigh(scaled, terms, 1.0)
+    assert 0.1 < (plain.share > 0).mean() < 1
+    np.testing.assert_allclose(found.share, plain.share, atol=1e-5)
+    np.testing.assert_allclose(found.residual, plain.residual, atol=1e-5)
 
 
 def test_a_hum_stays_in_the_expected_noise_and_luck_does_not():

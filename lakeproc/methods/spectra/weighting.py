@@ -93,9 +93,8 @@ def weigh(records: Records, terms: Array, outlier_misfit: float) -> Weighed:
     corrected = records.log_amplitude - terms[records.station] - terms[records.path]
     noise, power = records.noise or RecordNoise(np.empty((0, 0))), np.empty((0, 0), np.float32)
     if records.noise:  # relative to the record, so that no unit overflows
-        power = np.fmax(
-            np.exp(np.minimum(noise.log_amplitude - records.log_amplitude, 6) * (2 * LN10)), 0, dtype=np.float32
-        )
+        relative = np.minimum(noise.log_amplitude - records.log_amplitude, 6)
+        power = np.fmax(np.exp(2 * LN10 * relative, dtype=np.float32), 0)
     rules = outlier_misfit, noise.min_snr**2, LIFT * noise.subtract, bool(terms.any())
     return Weighed(*_weigh(corrected, power, records.event_start, *rules))
 
@@ -112,12 +111,13 @@ def _weigh(
         values, shares, ratio = value[own], share[own], np.zeros(corrected[own].shape)
         if len(power):
             _first_ratio(power[own], ratio)
+        noise = _noise_power(corrected[own], power[own])
         _allow_for_noise(corrected[own], ratio, snr2, subtract, values, shares)
         for _ in range(ROUNDS):
             total = _average(values, shares, weight[own], standing[own], offset[own], mean[event])
             settled = _reweight(values, shares, mean[event], limit, weight[own], misfit[own])
             if len(power) and predict:
-                _predicted_ratio(corrected[own], power[own], mean[event], total, offset[own], ratio)
+                _predicted_ratio(noise, mean[event], total, offset[own], ratio)
                 _allow_for_noise(corrected[own], ratio, snr2, subtract, values, shares)
                 _standing(ratio, shares, offset[own], snr2, standing[own])
             elif settled:
@@ -132,40 +132,56 @@ def _weigh(
 @compiled
 def _first_ratio(power: Array, ratio: Array) -> None:
     """Noise over signal power as each record alone shows it."""
+    size = power.shape[1]
+    so_far = np.zeros(size + 1)
     for j in range(len(power)):
-        for f in range(power.shape[1]):
-            low, high = max(f - FIRST_REACH, 0), min(f + FIRST_REACH + 1, power.shape[1])
-            observed = 0.0
-            for near in range(low, high):
-                observed += min(power[j, near], 1.0) / (high - low)
+        for f in range(size):
+            so_far[f + 1] = so_far[f] + min(power[j, f], 1.0)
+        for f in range(size):
+            low, high = max(f - FIRST_REACH, 0), min(f + FIRST_REACH + 1, size)
+            observed = (so_far[high] - so_far[low]) / (high - low)
             ratio[j, f] = observed / max(1 - observed, 1e-3)
 
 
 @compiled
-def _predicted_ratio(corrected: Array, power: Array, mean: Array, total: Array, offset: Array, ratio: Array) -> None:
+def _noise_power(corrected: Array, power: Array) -> Array:
+    """In the unit of the event's mean, so that a round takes no exponential for each sample."""
+    noise = np.empty(power.shape)
     for j in range(len(power)):
         for f in range(power.shape[1]):
-            excess = corrected[j, f] - mean[f] - offset[j]
-            ratio[j, f] = power[j, f] * np.exp(np.float32(2 * LN10 * excess)) if total[f] > 0 else 1e3
+            noise[j, f] = power[j, f] * np.exp(2 * LN10 * corrected[j, f])
+    return noise
+
+
+@compiled
+def _predicted_ratio(noise: Array, mean: Array, total: Array, offset: Array, ratio: Array) -> None:
+    by_frequency = np.empty(len(mean))
+    for f in range(len(mean)):
+        by_frequency[f] = np.exp(-2 * LN10 * mean[f])
+    for j in range(len(noise)):
+        by_record = np.exp(-2 * LN10 * offset[j])
+        for f in range(len(mean)):
+            predicted = noise[j, f] * by_frequency[f] * by_record
+            ratio[j, f] = predicted if total[f] > 0 else 1e3
 
 
 @compiled
 def _allow_for_noise(corrected: Array, ratio: Array, snr2: float, subtract: float, value: Array, share: Array) -> None:
     for j in range(len(corrected)):
         for f in range(corrected.shape[1]):
-            q = ratio[j, f]
-            usable = corrected[j, f] == corrected[j, f] and q * snr2 < 1
-            lift = q * (6 + q) / (6 + 4 * q) / (2 * LN10)  # a Padé form of ½ log(1 + q), good to 0.002 up to q = 1
-            value[j, f] = corrected[j, f] - subtract * lift if usable else 0.0
+            q, sample = ratio[j, f], corrected[j, f]
+            usable = (sample == sample) & (q * snr2 < 1)
+            lift = q * (6 + q) / ((6 + 4 * q) * 2 * LN10)  # a Padé form of ½ log(1 + q), good to 0.002 up to q = 1
+            value[j, f] = sample - subtract * lift if usable else 0.0
             share[j, f] = (1 - q * snr2) / (1 + NOISE_VARIANCE * q) if usable else 0.0
 
 
 @compiled
 def _standing(ratio: Array, share: Array, offset: Array, snr2: float, standing: Array) -> None:
     for j in range(len(ratio)):
-        limit, clear = np.exp(-2 * LN10 * offset[j]) / (snr2 * LEVEL_SNR**2), 0.0
+        strictness, clear = np.exp(2 * LN10 * offset[j]) * snr2 * LEVEL_SNR**2, 0.0
         for f in range(ratio.shape[1]):
-            clear += max(1 - ratio[j, f] / limit, 0.0) if share[j, f] > 0 else 0.0
+            clear += max(1 - ratio[j, f] * strictness, 0.0) if share[j, f] > 0 else 0.0
         standing[j] = max(clear / ratio.shape[1], 1e-3)
 
 
