@@ -36,8 +36,8 @@ class SourceModel:
 
     def log_shape(self, frequency_hz: Array, log_corner: Array | float) -> Array:
         """log(Ω / M0), with frequency along a new last axis."""
-        if not self.smoothing_hz:
-            return np.log1p(self._ratio(frequency_hz, log_corner)) / (-self.gamma * LN10)
+        if not self.smoothing_hz:  # `log1p` takes over twice as long, for digits that a log amplitude does not have
+            return np.log(1 + self._ratio(frequency_hz, log_corner)) / (-self.gamma * LN10)
         beside_hz, shares = _smoothing(tuple(frequency_hz.tolist()), self.smoothing_hz, self.derivative)
         powers = (
             share / (1 + self._ratio(f, log_corner)) ** (2 / self.gamma)

@@ -1,5 +1,8 @@
+import numpy as np
 import pytest
+from scipy.stats import median_abs_deviation
 
+from lakeproc.methods.magnitudes.calibration import robust_sigma
 from lakeproc.methods.magnitudes.scale import Rival, judge_anchor
 
 
@@ -28,3 +31,14 @@ def test_a_measured_or_declared_scale_is_not_assumed():
     measured, declared = anchor("response", used=True), anchor("magnitude", error=0.02, used=True)
     assert judge_anchor(measured, [measured, anchor("magnitude", 0.5)], 0.15) == (False, None)
     assert judge_anchor(declared, [declared], 0) == (False, None)
+
+
+@pytest.mark.parametrize("count", [1, 2, 7, 500])
+def test_the_robust_sigma_is_scipys(count):
+    values = np.random.default_rng(count).standard_t(2, count)
+    assert robust_sigma(values) == pytest.approx(median_abs_deviation(values, scale="normal"), rel=1e-4)
+
+
+def test_the_robust_sigma_of_nothing_or_with_a_gap_is_unknown():
+    assert np.isnan(robust_sigma(np.empty(0)))
+    assert np.isnan(robust_sigma(np.array([1.0, np.nan, 2.0, 4.0])))

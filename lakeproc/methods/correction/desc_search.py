@@ -34,15 +34,16 @@ def _disagreement(table: Array, shift: Array, position: Array, mean: Array, spre
         mean[f] = spread[f] = 0.0
     for b in range(bins):
         below = min(int(position[b]), trials - 2)
-        part = position[b] - below
+        part, low, high, added = position[b] - below, table[b, below], table[b, below + 1], shift[b]
         for f in range(frequencies):
-            value = table[b, below, f] + part * (table[b, below + 1, f] - table[b, below, f]) + shift[b, f]
+            value = low[f] + part * (high[f] - low[f]) + added[f]
             mean[f] += value
             spread[f] += value * value
-    total = 0.0
     for f in range(frequencies):
         mean[f] /= bins
         spread[f] = np.sqrt(max(spread[f] / bins - mean[f] * mean[f], 1e-16))
+    total = 0.0
+    for f in range(frequencies):
         total += spread[f]
     return total / frequencies
 

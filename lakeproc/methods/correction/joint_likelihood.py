@@ -101,9 +101,9 @@ def posterior(problem: Problem, state: State) -> Posterior:
     weight = of_event @ of_corner.T
     peak = weight.max(axis=1)
     weight -= peak[:, None]
-    np.exp(np.maximum(weight, -50, out=weight), out=weight)
+    np.exp(np.maximum(weight, -50, out=weight), out=weight, dtype=np.float32)  # vectorised in single precision alone
     total = weight.sum(axis=1)
-    weight /= total[:, None]
+    weight *= 1 / total[:, None]
 
     moments = weight @ of_corner
     shape, squared_shape = np.split(moments[:, :-2], 2, axis=1)

@@ -30,7 +30,15 @@ class Anchor:
 def robust_sigma(values: Array) -> float:
     """1.4826 × median |x − median x|, which for a normal distribution is the standard deviation."""
     # `scipy.stats.median_abs_deviation` is six times slower, and takes 0.45 s to import.
-    return float(MAD_TO_SIGMA * np.median(np.abs(values - np.median(values))))
+    return MAD_TO_SIGMA * _median(np.abs(values - _median(values)))
+
+
+def _median(values: Array) -> float:
+    """NaN if there are no values, or one is NaN. For a few hundred, `np.median` takes five times as long."""
+    ranked = np.sort(values, axis=None)
+    if not ranked.size or np.isnan(ranked[-1]):
+        return np.nan
+    return float(ranked[(ranked.size - 1) // 2] + ranked[ranked.size // 2]) / 2
 
 
 def anchor_on_magnitudes(
