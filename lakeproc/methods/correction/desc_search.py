@@ -42,7 +42,7 @@ def _disagreement(table: Array, shift: Array, position: Array, mean: Array, spre
     for f in range(frequencies):
         mean[f] /= bins
         spread[f] = np.sqrt(max(spread[f] / bins - mean[f] * mean[f], 1e-16))
-    total = 0.0
+    total = 0.0  # summed apart, so that the loop above is vectorised
     for f in range(frequencies):
         total += spread[f]
     return total / frequencies

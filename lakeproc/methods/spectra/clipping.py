@@ -72,7 +72,7 @@ def shared_limit(extreme: Array, neighbour: Array, clipped: Mask) -> float:
     `extreme` is each record's largest sample, in counts; `neighbour` is a sample near it, which tells a copy of one
     swing from another swing; and `clipped` is whether the record has a clip score. For the lower limit, negate them.
     """
-    swings = np.unique(np.column_stack([extreme, neighbour]), axis=0)[:, 0]
+    swings = np.unique(np.column_stack([extreme, neighbour]).view(complex)).real  # pairs sort faster as one number
     values, counts = np.unique(swings, return_counts=True)
     candidates = np.union1d(values[counts >= FLAT_SAMPLES], extreme[clipped])
     for value in candidates[candidates > 0]:

@@ -10,7 +10,7 @@ from lakeproc.methods.spectra.multitaper import Multitaper, taper_power, transie
 from lakeproc.methods.spectra.whitening import flat_power, flat_taper, padded_length, prewhiten
 
 DERIVATIVES = {"displacement": 0, "velocity": 1, "acceleration": 2}
-CHUNK_SAMPLES = 16_384  # windows are transformed a cacheful at a time
+CHUNK_SAMPLES = 12_288  # at a time, as Dask's default workers map each array of over 128 kB anew
 WHITENED_SHARE = 0.8  # of the Nyquist frequency, above which anti-alias filters set in
 RISE_SHARE = 0.8  # of the time before the pick
 

@@ -75,7 +75,7 @@ def flat_taper(length: int, rise: int) -> Array:
 def flat_power(windows: Array, fft_length: int, rise: int) -> Array:
     """|FFT(taper × (x − x̄))|² of each window, (window, fft_length // 2 + 1). A transient keeps its own level."""
     taper = flat_taper(windows.shape[1], rise)
-    transform = np.fft.rfft((windows - (windows @ taper / taper.sum())[:, None]) * taper, fft_length)
+    transform = _tapered_transform(windows, taper, taper, fft_length)
     return transform.real**2 + transform.imag**2
 
 
@@ -105,8 +105,14 @@ def _filter(weights: Array, knots: _Knots) -> np.ndarray:
 def _from_rest(windows: Array, size: int, rise: int) -> np.ndarray:
     """The transform of each window, faded in from the level at which it starts, so that the filter meets no step."""
     fade = np.maximum.accumulate(flat_taper(windows.shape[1], rise))
-    start = fade * (1 - fade)
-    return np.fft.rfft((windows - (windows @ start / start.sum())[:, None]) * fade, size)
+    return _tapered_transform(windows, fade, fade * (1 - fade), size)
+
+
+def _tapered_transform(windows: Array, taper: Array, level_weight: Array, size: int) -> np.ndarray:
+    """FFT(taper × (x − its weighted mean)). NumPy takes several rows at once only if it need not pad them itself."""
+    padded = np.zeros((len(windows), size))
+    np.multiply(windows - (windows @ level_weight / level_weight.sum())[:, None], taper, out=padded[:, : len(taper)])
+    return np.fft.rfft(padded)
 
 
 @lru_cache(maxsize=1024)

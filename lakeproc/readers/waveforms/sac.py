@@ -72,12 +72,13 @@ def decode_sac(content: bytes) -> Trace:
     if not (1e-12 < interval_s < 1e5 and abs(begin_s) < 1e10) or begin_s == UNSET:
         raise UnreadableFile("SAC file without a valid delta or b")
     reference_s = _reference_s(year, day, hour, minute, second, milli)
-    samples = np.frombuffer(content, SAMPLE_TYPES[order], count, HEADER_BYTES)
+    # A copy in either byte order, as NumPy would make one for each search of a read-only array.
+    samples = np.frombuffer(content, SAMPLE_TYPES[order], count, HEADER_BYTES).astype(np.float32)
     return Trace(
         *_codes(content[608:616], content[440:448], content[464:472], content[600:608]),
         reference_s + begin_s,
         snap_rate_hz(1 / interval_s, count),
-        samples if samples.dtype.isnative else samples.astype(np.float32),
+        samples,
         _header(reals, reference_s, content[480:568], zero, motion, event),
         _gain(*SCALE[order].unpack_from(content)),
     )
@@ -115,6 +116,7 @@ def _with_footer(reals: tuple[float, ...], footer: tuple[float, ...]) -> tuple[f
     return (*footer[:2], *footer[3:15], stla, stlo, *reals[16:18], evla, evlo, *reals[20:])
 
 
+@lru_cache(maxsize=256)
 def _reference_s(year: int, day: int, hour: int, minute: int, second: int, milli: int) -> float:
     if year == UNSET or day == UNSET:
         return 0.0
