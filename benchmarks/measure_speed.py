@@ -2,9 +2,9 @@
 
     python benchmarks/measure_speed.py [PART ...] --work FOLDER [--weiyuan FOLDER] [--repeats 3]
 
-PART is any of: start, kernels, weiyuan, paper, update, requests, layouts, scale, driver, query. Simulated inputs are
-kept in --work and used again; `scale` needs 5 GB there for a million events, and `query` needs the lake that `scale`
-leaves. `kernels` needs the `benchmarks` extra.
+PART is any of: start, kernels, weiyuan, paper, update, clusters, requests, layouts, scale, driver, query. Simulated
+inputs are kept in --work and used again; `scale` needs 5 GB there for a million events, and `query` needs the lake that
+`scale` leaves. `kernels` needs the `benchmarks` extra.
 """
 
 import argparse
@@ -14,7 +14,7 @@ from pathlib import Path
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # kernels and their baselines each get one core
 
-from speed import cloud, driver, kernels, scale, studies
+from speed import cloud, clusters, driver, kernels, scale, studies
 from speed.timing import Setup
 
 import lakeproc
@@ -25,6 +25,7 @@ PARTS = {
     "weiyuan": studies.weiyuan,
     "paper": studies.paper_size,
     "update": studies.update,
+    "clusters": clusters.compare,
     "requests": cloud.requests,
     "layouts": cloud.layouts,
     "scale": scale.growth,

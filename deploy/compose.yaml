@@ -13,7 +13,7 @@ x-lakeproc: &lakeproc
   build:
     context: ..
     dockerfile: deploy/Dockerfile
-  environment:
+  environment: &environment
     <<: *keys
     AWS_ENDPOINT_URL: http://s3:8333
     AWS_EC2_METADATA_DISABLED: "true"
@@ -34,6 +34,12 @@ services:
   worker:
     <<: *lakeproc
     command: dask worker tcp://scheduler:8786 --nthreads 1 --memory-limit 4GB
+    environment:
+      <<: *environment
+      MALLOC_MMAP_THRESHOLD_: "33554432"
+      MALLOC_TRIM_THRESHOLD_: "268435456"
+      MALLOC_ARENA_MAX: "1"
+      DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED: "False"
     depends_on: [scheduler, s3]
     restart: unless-stopped
     deploy:

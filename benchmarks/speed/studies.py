@@ -55,12 +55,12 @@ def weiyuan(setup: Setup) -> None:
 
 
 def paper_size(setup: Setup) -> None:
-    catalog = _paper_study(setup)
+    catalog = paper_study(setup)
     _against_obspy(setup, "The paper's size", catalog, sorted(catalog.parent.glob("waveforms/*/*")), PAPER_RULE, 1)
 
 
 def update(setup: Setup) -> None:
-    catalog, lake = _paper_study(setup), setup.work / "lake-update"
+    catalog, lake = paper_study(setup), setup.work / "lake-update"
     lines = (catalog.parent / "events.csv").read_text().splitlines(keepends=True)
     (catalog.parent / "yesterday.csv").write_text("".join(lines[: -PAPER.events // 100]))
     rule, pairs = {"subsets.random_bases": 500}, []
@@ -86,12 +86,12 @@ def _wall_and_cpu_s(action: Callable[[], object]) -> tuple[float, float]:
     return median_s(action, 1), cpu_s() - before_s
 
 
-def _paper_study(setup: Setup) -> Path:
+def paper_study(setup: Setup) -> Path:
     catalog = setup.work / "paper" / "catalog.toml"
     return catalog if catalog.exists() else write_study(catalog.parent, PAPER, "sac")
 
 
-def _into_empty_lake(catalog: Path, lake: Path, workers: int, *options: str) -> Timed:
+def into_empty_lake(catalog: Path, lake: Path, workers: int, *options: str) -> Timed:
     shutil.rmtree(lake, ignore_errors=True)
     return job("run", catalog, "--lake", lake, "--workers", workers, *options)
 
@@ -103,7 +103,7 @@ def _against_obspy(
         for path in files:
             SACTrace.read(str(path))
 
-    run = partial(_into_empty_lake, catalog, setup.work / "lake-study")
+    run = partial(into_empty_lake, catalog, setup.work / "lake-study")
     run(2, *options)  # fills the caches of files and of compiled code
     turns = [(run(2, *options), median_s(read_all, 1)) for _ in range(setup.repeats)]
     ours, loop_s = middle([each[0] for each in turns]), statistics.median(each[1] for each in turns)

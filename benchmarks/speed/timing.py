@@ -82,7 +82,7 @@ def job(*arguments: object) -> Timed:
             output.seek(0)
             raise SystemExit(output.read().decode())
         busy_s, driver_gb = sum(each[0] for each in used.values()), used.pop(process.pid)[1]
-        worker_gb = max(each[1] for each in used.values())
+        worker_gb = max((each[1] for each in used.values()), default=0.0)
         return Timed(wall_s, busy_s, driver_gb, worker_gb, json.loads(Path(summary.name).read_text()))
 
 

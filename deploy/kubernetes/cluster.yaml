@@ -13,6 +13,11 @@ spec:
         - name: worker
           image: lakeproc:0.1.0
           args: [dask, worker, --name, $(DASK_WORKER_NAME), --nthreads, "1", --memory-limit, 4GiB]
+          env:
+            - {name: MALLOC_MMAP_THRESHOLD_, value: "33554432"}
+            - {name: MALLOC_TRIM_THRESHOLD_, value: "268435456"}
+            - {name: MALLOC_ARENA_MAX, value: "1"}
+            - {name: DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED, value: "False"}
           envFrom:
             - secretRef:
                 name: lakeproc-storage

@@ -24,7 +24,9 @@ for _ in {1..120}; do
 done
 address=$(sed -n 's/.*"address": *"\([^"]*\)".*/\1/p' "$scheduler_file" | head -n 1)
 
-srun dask worker --nthreads 1 --memory-limit "${SLURM_MEM_PER_CPU:-4096}MiB" \
+MALLOC_MMAP_THRESHOLD_=33554432 MALLOC_TRIM_THRESHOLD_=268435456 MALLOC_ARENA_MAX=1 \
+    DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED=False \
+    srun dask worker --nthreads 1 --memory-limit "${SLURM_MEM_PER_CPU:-4096}MiB" \
     --local-directory "${TMPDIR:-/tmp}" "${dask_options[@]}" &
 
 # A job that hits its time limit resumes from its finished batches when it is submitted again.

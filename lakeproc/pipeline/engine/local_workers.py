@@ -31,6 +31,8 @@ LOCAL_CONFIG = {
     "distributed.admin.system-monitor.gil.enabled": False,
     "distributed.admin.tick.interval": "500ms",
 }
+CLUSTER_ENVIRONMENT = KEEP_FREED_MEMORY | ONE_HEAP | {"DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False"}
+"""What the manual and the recipes give to a cluster's workers, to the same effect."""
 RESTARTS_PER_WORKER = 4
 KEEP_DYING = 3
 """The exit status of a process that has given up replacing its forks."""
