@@ -86,7 +86,7 @@ class SourceSettings(Section):
 
     model: Literal["brune", "boatwright", "learned"] = "brune"
     """The shape of the spectrum. `learned` takes the sharpness and fall-off that the events show."""
-    sharpness: Annotated[float, Field(ge=0.5, le=5)] | None = None
+    sharpness: Annotated[float, Field(ge=0.5, le=10)] | None = None
     """γ, in place of 1 for `brune` or 2 for `boatwright`."""
     falloff: Annotated[float, Field(ge=1, le=3)] = 2.0
     """n, the power of frequency with which a fixed shape falls."""

@@ -24,19 +24,25 @@ def sample_of(log_spectra, mw, noise, random):
     return Sample(FREQUENCY, terms, FREQUENCY[LEVELLED], 1.5 * mw + 9.1, *constants)
 
 
-def events(gamma, falloff):
-    random = np.random.default_rng(0)
-    mw = 1.2 + random.gamma(2, 0.3, 400)
-    corner_hz = 0.32 * 3464 * (16 / 7 * 0.2e6 * 10 ** (random.normal(0, 0.3, 400) - 1.5 * mw - 9.1)) ** (1 / 3)
-    return sample_of(-np.log10(1 + (FREQUENCY / corner_hz[:, None]) ** (gamma * falloff)) / gamma, mw, 0.06, random)
+def events(gamma, falloff, count=400, noise=0.06, seed=0):
+    random = np.random.default_rng(seed)
+    mw = 1.2 + random.gamma(2, 0.3, count)
+    corner_hz = 0.32 * 3464 * (16 / 7 * 0.2e6 * 10 ** (random.normal(0, 0.3, count) - 1.5 * mw - 9.1)) ** (1 / 3)
+    return sample_of(-np.log10(1 + (FREQUENCY / corner_hz[:, None]) ** (gamma * falloff)) / gamma, mw, noise, random)
 
 
-@pytest.mark.parametrize(("gamma", "falloff"), [(1, 2), (2, 2), (3, 1.3), (1, 2.5)])
+@pytest.mark.parametrize(("gamma", "falloff"), [(1, 2), (2, 2), (3, 1.3), (8, 1.3), (1, 2.5)])
 def test_the_shape_is_learned_and_others_are_rejected(gamma, falloff):
     learned = learn_shape([events(gamma, falloff)], Options())
     assert learned.point == pytest.approx([1 / gamma, falloff], abs=0.06)
     assert learned.chance(SourceModel(gamma, falloff)) > 0.1
     assert (learned.chance(SourceModel()) < 0.01) == ((gamma, falloff) != (1, 2))
+
+
+def test_the_search_follows_a_sagging_ridge_to_its_sharp_end():
+    learned = learn_shape([events(4, 1.3, count=200, noise=0.2, seed=2)], Options())  # a climb alone stops at n = 1.57
+    assert learned.point == pytest.approx([1 / 4, 1.3], abs=0.2)
+    assert learned.chance(SourceModel(2, 2)) < 1e-6
 
 
 @pytest.mark.parametrize(("falloff", "allowed"), [(1.78, False), (2.22, True), (2.32, False)])

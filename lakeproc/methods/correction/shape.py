@@ -21,12 +21,13 @@ from lakeproc.methods.source import SourceModel, decay_per_t_star
 
 # A shape is the point (1/γ, n), in which the likelihood is nearly quadratic.
 BRUNE = np.array([1.0, 2.0])
-BOUNDS = np.array([[0.2, 1.0], [2.0, 3.0]])
+BOUNDS = np.array([[0.1, 1.0], [2.0, 3.0]])
 PRIOR_SPREAD = 0.5  # about Brune's shape; it only settles what the events leave open
 PROBE = 0.06
 LONGEST_STEP = 0.35
 TOLERANCE = 0.03
 ITERATIONS = 10
+SETTLED_MISFIT = 1.0  # the χ² expected of three conditions and two unknowns
 SYSTEMATIC_ERROR = np.array([0.08, 0.07])  # how far Brune pulses, simple or rough, stray through real records
 STEEPER_ERROR = 0.11  # in place of the second, towards a steeper fall-off: rough ones stray that way alone
 # t* is let vary between events by this much for each unit of their scatter, so 1.5 ms for a usual 0.05. With more,
@@ -70,37 +71,68 @@ def learn_shape(groups: Sequence[Sample], options: Options) -> LearnedShape:
     """The shape at which the likelihood of the `groups` is level, and their small and large events agree.
 
     Each group has a correction of its own. With g the likelihood's gradient in the shape, S the covariance of g
-    between events, and d ± σ the disagreement, Gauss-Newton steps from Brune's shape minimise gᵀ S⁻¹ g + d² / σ² and
-    the prior. Weighing g by S makes the errors hold though neighbouring frequencies are far from independent.
+    between events, and d ± σ the disagreement, it minimises χ² = gᵀ S⁻¹ g + d² / σ² and the prior. Weighing g by S
+    makes the errors hold though neighbouring frequencies are far from independent.
+
+    Far from the ridge χ² is nearly flat, so the search first climbs the likelihood from Brune's shape. That stalls
+    where the ridge sags, or at a bound. If it leaves a misfit, χ² itself is then descended.
     """
     groups = [_with_free_attenuation(group) for group in groups]
-    point, first = BRUNE, replace(options, model=with_shape(options.model, BRUNE))
-    solutions = [most_likely(group, first) for group in groups]
-
-    def at(shape: Array) -> tuple[list[Solution], Array, Array]:
-        """The solutions there, (g, d), and the covariance of those three."""
-        model = with_shape(options.model, shape)
-        pairs = [(each.with_model(g.frequency_hz, model), g) for each, g in zip(solutions, groups, strict=True)]
-        scores = np.vstack([_scores(each, group.frequency_hz, model, shape) for each, group in pairs])
-        difference, error = _pooled([_first_disagreement(each, group, model) for each, group in pairs])
-        covariance = np.diag([1e-9, 1e-9, error**2])
-        covariance[:2, :2] += np.cov(scores.T) * len(scores)
-        return [each for each, _ in pairs], np.append(scores.sum(axis=0), difference), covariance
-
+    first = replace(options, model=with_shape(options.model, BRUNE))
+    here = _Trial(BRUNE, groups, options.model, [most_likely(group, first) for group in groups])
     reach, step = LONGEST_STEP, np.zeros(2)
     for _ in range(ITERATIONS):
-        solutions, misfit, covariance = at(point)
-        change = np.column_stack([at(point + probe)[1] - misfit for probe in PROBE * np.eye(2)]) / PROBE
-        change[:2] = -np.linalg.inv(positive_inverse(-(change[:2] + change[:2].T) / 2))  # so that steps climb
-        weighted = np.linalg.solve(covariance, change).T
-        information = weighted @ change + np.eye(2) / PRIOR_SPREAD**2
-        wanted = -np.linalg.solve(information, weighted @ misfit + (point - BRUNE) / PRIOR_SPREAD**2)
+        wanted, information = here.climb()
         reach /= 2 if wanted @ step < 0 else 1
-        step = np.clip(point + wanted * min(1, reach / max(np.abs(wanted).max(), 1e-12)), *BOUNDS) - point
-        point = point + step
+        step = np.clip(here.point + wanted * min(1, reach / max(np.abs(wanted).max(), 1e-12)), *BOUNDS) - here.point
+        here = here.moved(here.point + step)
         if np.abs(step).max() < TOLERANCE:
             break
-    return LearnedShape(point, np.linalg.inv(information), solutions)
+    if here.whitened @ here.whitened > SETTLED_MISFIT:
+        here = _descend(here)
+        _, information = here.climb()
+    return LearnedShape(here.point, np.linalg.inv(information), here.solutions)
+
+
+class _Trial:
+    """A shape, the groups' solutions there, sought from those `near` it, and the misfit (g, d) with its covariance."""
+
+    def __init__(self, point: Array, groups: Sequence[Sample], model: SourceModel, near: Sequence[Solution]) -> None:
+        self.point, self.groups, self.model = point, groups, with_shape(model, point)
+        self.solutions = [each.with_model(g.frequency_hz, self.model) for each, g in zip(near, groups, strict=True)]
+        pairs = list(zip(self.solutions, groups, strict=True))
+        scores = np.vstack([_scores(each, group.frequency_hz, self.model, point) for each, group in pairs])
+        difference, error = _pooled([_first_disagreement(each, group, self.model) for each, group in pairs])
+        self.misfit = np.append(scores.sum(axis=0), difference)
+        self.covariance = np.diag([1e-9, 1e-9, error**2])
+        self.covariance[:2, :2] += np.cov(scores.T) * len(scores)
+        self.whitened = np.linalg.solve(np.linalg.cholesky(self.covariance), self.misfit)
+
+    def moved(self, point: Array) -> "_Trial":
+        return _Trial(point, self.groups, self.model, self.solutions)
+
+    def climb(self) -> tuple[Array, Array]:
+        """The Gauss-Newton step, with the likelihood's curvature mirrored so that it climbs, and the information."""
+        probes = (self.moved(self.point + probe).misfit for probe in PROBE * np.eye(2))
+        change = np.column_stack([misfit - self.misfit for misfit in probes]) / PROBE
+        change[:2] = -np.linalg.inv(positive_inverse(-(change[:2] + change[:2].T) / 2))
+        weighted = np.linalg.solve(self.covariance, change).T
+        information = weighted @ change + np.eye(2) / PRIOR_SPREAD**2
+        pull = weighted @ self.misfit + (self.point - BRUNE) / PRIOR_SPREAD**2
+        return -np.linalg.solve(information, pull), information
+
+
+def _descend(start: _Trial) -> _Trial:
+    from scipy.optimize import least_squares
+
+    def residuals(point: Array) -> Array:
+        return np.append(start.moved(point).whitened, (point - BRUNE) / PRIOR_SPREAD)
+
+    # The probes are wide and the tolerances loose, as each solution is itself good to a tolerance only.
+    found = least_squares(
+        residuals, start.point, bounds=BOUNDS, method="dogbox", diff_step=0.02, ftol=0.02, xtol=0.003, max_nfev=12
+    )
+    return start.moved(found.x)
 
 
 def shape_error(
