@@ -3,8 +3,8 @@
     python benchmarks/validate.py [PART ...] [--work FOLDER] [--weiyuan FOLDER] [--data FOLDER] [--figures FOLDER]
 
 PART is any of accuracy, breaking, subsets, paper and small; with --weiyuan, the real sample of Zhang et al. (2024), of
-halves, known, choices, sensitivity and authors; and with --data, a folder that holds `ridgecrest` and `antilles`, of
-ridgecrest, alone and antilles. Simulated studies are kept in --work, if it is given, and used again.
+halves, separate, known, choices, sensitivity and authors; and with --data, a folder that holds `ridgecrest` and
+`antilles`, of ridgecrest, alone and antilles. Simulated studies are kept in --work, if it is given, and used again.
 """
 
 import argparse
@@ -24,6 +24,7 @@ PARTS = {
     "paper": paper.synthetic_tests,
     "small": direct.small_studies,
     "halves": halves.real_halves,
+    "separate": halves.separate_halves,
     "known": level.known_sources,
     "choices": level.usual_choices,
     "sensitivity": level.sensitivity,
@@ -32,7 +33,7 @@ PARTS = {
     "alone": peers.each_alone,
     "antilles": peers.antilles,
 }
-NEEDS = dict.fromkeys(("halves", "known", "choices", "sensitivity", "authors"), "weiyuan")
+NEEDS = dict.fromkeys(("halves", "separate", "known", "choices", "sensitivity", "authors"), "weiyuan")
 NEEDS |= dict.fromkeys(("ridgecrest", "alone", "antilles"), "data")
 
 

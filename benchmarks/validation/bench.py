@@ -48,6 +48,12 @@ class Bench:
     methods: Sequence[str]
     """Those that `accuracy` and `breaking` run."""
 
+    @property
+    def weiyuan_catalog(self) -> Path:
+        if self.weiyuan is None:
+            raise SystemExit("this part needs --weiyuan")
+        return self.weiyuan / "catalog.toml"
+
     def simulate(self, scenarios: Sequence[Scenario], responses: bool = False) -> None:
         missing = [(self.folder(each), each) for each in scenarios if not (self.folder(each) / "catalog.toml").exists()]
         self.cluster.map("simulate", _write, missing, responses)

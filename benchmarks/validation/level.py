@@ -2,7 +2,6 @@
 
 import tempfile
 import tomllib
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -37,19 +36,15 @@ JOIN read_csv($reference, types = {'event_id': 'VARCHAR'}) AS theirs USING (even
 """
 
 
-def _catalog(bench: Bench) -> Path:
-    if bench.weiyuan is None:
-        raise SystemExit("this part needs --weiyuan")
-    return bench.weiyuan / "catalog.toml"
-
-
 def known_sources(bench: Bench) -> None:
     """One trial's sources share a correction and a shape, so its figures are averaged over several draws."""
     for radiation, draws in ((True, max(bench.seeds // 2, 1)), (False, 1)):
         settings, trials, events = RECOMMENDED | {"analysis.recovery.radiation": radiation}, [], []
         with tempfile.TemporaryDirectory() as lake:
             for seed in range(FIRST_SEED, FIRST_SEED + draws):
-                found = lakeproc.analyze("recovery", _catalog(bench), lake=lake, settings=settings | {"seed": seed})
+                found = lakeproc.analyze(
+                    "recovery", bench.weiyuan_catalog, lake=lake, settings=settings | {"seed": seed}
+                )
                 trials.append(columns(found.tables["recovery_trials"]))
                 events.append(columns(found.tables["recovery_events"]))
                 settings["analysis.recovery.path_events"] = sorted(set(trials[0]["path_event"]))
@@ -72,7 +67,9 @@ def _print_trials(title: str, trials: Results, events: Results) -> None:
 
 def usual_choices(bench: Bench) -> None:
     def cell(phase: str, settings: dict[str, Any]) -> list[str]:
-        (row,) = bench.run(_catalog(bench), RECOMMENDED | settings | {"spectra.phase": phase}).query(LEVEL).to_pylist()
+        (row,) = (
+            bench.run(bench.weiyuan_catalog, RECOMMENDED | settings | {"spectra.phase": phase}).query(LEVEL).to_pylist()
+        )
         flag = "" if row["sound"] > 0.5 else f"; flagged: {row['why']}"
         return [f"{row['mpa']:.3f}{flag}", f"{row['sharpness']:.1f}, {row['falloff']:.2f}", row["events"]]
 
@@ -83,7 +80,7 @@ def usual_choices(bench: Bench) -> None:
 
 def sensitivity(bench: Bench) -> None:
     with tempfile.TemporaryDirectory() as lake:
-        found = lakeproc.analyze("sensitivity", _catalog(bench), lake=lake, settings=RECOMMENDED)
+        found = lakeproc.analyze("sensitivity", bench.weiyuan_catalog, lake=lake, settings=RECOMMENDED)
     rows = ([row["finding"], row["verdict"]] for row in found.tables["sensitivity_findings"].to_pylist())
     print_markdown(f"Weiyuan under {len(found.table)} choices", ["Finding", "Verdict"], rows)
     if bench.figures:
@@ -96,8 +93,10 @@ def beside_the_authors(bench: Bench) -> None:
     setups = {"`weiyuan` preset": sections | {"moments.band_hz": [2, 4]}, "Recommended": RECOMMENDED, "Defaults": {}}
 
     def row(name: str) -> list[str]:
-        lake = bench.run(_catalog(bench), setups[name])
-        found: pa.Table = lake.query(BESIDE_REFERENCE, {"reference": str(_catalog(bench).parent / "reference.csv")})
+        lake = bench.run(bench.weiyuan_catalog, setups[name])
+        found: pa.Table = lake.query(
+            BESIDE_REFERENCE, {"reference": str(bench.weiyuan_catalog.parent / "reference.csv")}
+        )
         count, *values = (column[0].as_py() for column in found.columns)
         return [name, count, *(f"{value:.2f}" for value in values)]
 
