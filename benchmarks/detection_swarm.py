@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 
 import lakeproc
+from lakeproc.methods.published import INTERVAL_SIGMAS
 from lakeproc.pipeline.engine.cluster import DaskCluster
 from lakeproc.synthetic.continuous import write_survey
 from lakeproc.synthetic.scoring import event_snr, match_events, snr_among_others
@@ -21,7 +22,6 @@ from lakeproc.tables.columns import numbers
 
 SAME_EVENT = 1.0, 3.0
 """Seconds and kilometres. A detection that is further off is false or grossly misplaced, and its event is missed."""
-ERRORS_IN_90_PERCENT = 1.645
 
 
 def scored(events: int, seed: int, scheduler: str) -> tuple[np.ndarray, np.ndarray, int]:
@@ -32,7 +32,7 @@ def scored(events: int, seed: int, scheduler: str) -> tuple[np.ndarray, np.ndarr
         located = lakeproc.query(lake, "FROM locations")
     matches = match_events(survey, located, *SAME_EVENT)
     errors_km = np.column_stack([numbers(located, f"{axis}_error_km") for axis in ("east", "north", "depth")])
-    held = np.abs(matches.offset_km) <= ERRORS_IN_90_PERCENT * errors_km[matches.detected]
+    held = np.abs(matches.offset_km) <= INTERVAL_SIGMAS * errors_km[matches.detected]
     held = np.column_stack([held, located["stacked"].to_numpy()[matches.detected]])
     found = np.isin(np.arange(events), matches.true)
     return np.column_stack([event_snr(survey), snr_among_others(survey), found]), held, len(located)

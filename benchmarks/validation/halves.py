@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
+from lakeproc.methods.published import INTERVAL_SIGMAS
 from validation.bench import METHODS, RECOMMENDED, SETUPS, Bench, Results, columns, pooled, print_markdown, slope
 
 HALVES = 100
@@ -64,7 +65,7 @@ def separate_halves(bench: Bench) -> None:
 
     def row(label: str, name: str, error: str) -> list[str]:
         apart, stated = np.diff(found[name].reshape(-1, 2))[:, 0], np.hypot(*found[error].reshape(-1, 2).T)
-        agree = np.sum(np.abs(apart) <= 1.645 * stated)
+        agree = np.sum(np.abs(apart) <= INTERVAL_SIGMAS * stated)
         return [label, f"{np.sqrt(np.mean(apart**2) / 2):.3f}", f"{np.median(found[error]):.3f}", f"{agree}"]
 
     rows = [

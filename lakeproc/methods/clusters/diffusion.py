@@ -6,9 +6,9 @@ import numpy as np
 
 from lakeproc.methods.arrays import Array
 from lakeproc.methods.correction.problem import Unsolvable
+from lakeproc.methods.published import INTERVAL_SIGMAS
 
 LEAST_EVENTS = 20
-Z_90 = 1.645
 # An event that needs over three times the diffusivity that encloses 80 % is taken as background.
 BULK_SHARE, BACKGROUND_FACTOR = 0.8, 3.0
 TIME_SLICES = 8
@@ -53,7 +53,7 @@ def fit_front(elapsed_s: Array, distance_m: Array, enclosed_share: float) -> Fro
     needed = distance_m**2 / (4 * np.pi * elapsed_s)
     near = needed <= BACKGROUND_FACTOR * _quantile(needed, elapsed_s, np.array(BULK_SHARE))
     weight = elapsed_s[near]
-    margin = Z_90 * np.sqrt(enclosed_share * (1 - enclosed_share) * (weight**2).sum()) / weight.sum()
+    margin = INTERVAL_SIGMAS * np.sqrt(enclosed_share * (1 - enclosed_share) * (weight**2).sum()) / weight.sum()
     best, low, high = _quantile(needed[near], weight, np.clip(enclosed_share + margin * np.array([0, -1, 1]), 0, 1))
     return Front(best, low, high, _exponent(elapsed_s, distance_m))
 
