@@ -21,6 +21,7 @@ HARD_CASES = {
     "Boatwright fitted as such": (replace(STANDARD, model=SourceModel(gamma=2)), {"source.model": "boatwright"}),
     "Two pulses fitted as one": (replace(STANDARD, second_pulse=0.35), {}),
     "A second pulse of 10 %": (replace(STANDARD, second_pulse=0.1), {}),
+    "A second pulse of 5 %": (replace(STANDARD, second_pulse=0.05), {}),
     "Fall-off 1.7": (replace(STANDARD, model=SourceModel(falloff=1.7)), {}),
     "Fall-off 2.3": (replace(STANDARD, model=SourceModel(falloff=2.3)), {}),
     "Band of 2–20 Hz": (STANDARD, {"screening.band_hz": [2, 20]}),

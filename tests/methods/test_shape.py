@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from scipy.stats import spearmanr
 
-from lakeproc.methods.correction.level import Level, size_error, sizes_disagree, why_unconstrained
+from lakeproc.methods.correction.level import MOST_PULSE_ERROR, Level, size_error, sizes_disagree, why_unconstrained
 from lakeproc.methods.correction.problem import Options, Sample
+from lakeproc.methods.correction.second_pulse import as_two_pulses
 from lakeproc.methods.correction.shape import LearnedShape, learn_shape, shape_error, size_disagreement, with_shape
 from lakeproc.methods.neighbourhoods import compact_groups
 from lakeproc.methods.parameters import fit_events, held_near_band, refined_moments
@@ -24,11 +25,23 @@ def sample_of(log_spectra, mw, noise, random):
     return Sample(FREQUENCY, terms, FREQUENCY[LEVELLED], 1.5 * mw + 9.1, *constants)
 
 
-def events(gamma, falloff, count=400, noise=0.06, seed=0):
-    random = np.random.default_rng(seed)
+def sizes(count, random):
+    """Mw, and frequency over corner, for sources of about 0.2 MPa."""
     mw = 1.2 + random.gamma(2, 0.3, count)
     corner_hz = 0.32 * 3464 * (16 / 7 * 0.2e6 * 10 ** (random.normal(0, 0.3, count) - 1.5 * mw - 9.1)) ** (1 / 3)
-    return sample_of(-np.log10(1 + (FREQUENCY / corner_hz[:, None]) ** (gamma * falloff)) / gamma, mw, noise, random)
+    return mw, FREQUENCY / corner_hz[:, None]
+
+
+def events(gamma, falloff, count=400, noise=0.06, seed=0):
+    mw, ratio = sizes(count, random := np.random.default_rng(seed))
+    return sample_of(-np.log10(1 + ratio ** (gamma * falloff)) / gamma, mw, noise, random)
+
+
+def against_two_pulses(sample):
+    """The error of the median log stress drop under the learned shape, and the rival."""
+    learned = learn_shape([sample], Options())
+    rival = as_two_pulses(learned.solutions, [FREQUENCY], with_shape(SourceModel(), learned.point))
+    return np.median(learned.solutions[0].found.log_stress_drop) - np.log10(0.2), rival
 
 
 @pytest.mark.parametrize(("gamma", "falloff"), [(1, 2), (2, 2), (3, 1.3), (8, 1.3), (1, 2.5)])
@@ -67,6 +80,23 @@ def test_an_uncertain_shape_tilts_stress_drop_about_the_middle_of_the_events():
     assert shape_error(replace(learned, covariance=4 * learned.covariance), [sample], model, False)[1] == pytest.approx(
         2 * slope, rel=0.25
     )
+
+
+@pytest.mark.parametrize(("share", "lags"), [(0.1, (0.1, 0.6)), (0.1, (-0.3, -0.1)), (0.15, (0.3, 1))])
+def test_a_second_pulse_that_passes_for_a_shape_is_found_with_what_it_does_to_the_level(share, lags):
+    mw, ratio = sizes(600, random := np.random.default_rng(0))
+    lag = random.uniform(*lags, (600, 1))
+    one, other = (each / (1 + 1j * ratio * np.cbrt(each)) ** 2 for each in (1 - share, share))
+    spectra = np.log10(np.abs(one + other * np.exp(-2j * np.pi * ratio * lag)))
+    error, rival = against_two_pulses(sample_of(spectra, mw, 0.06, random))
+    assert abs(error) > 0.15
+    assert rival.error > MOST_PULSE_ERROR
+    assert rival.difference == pytest.approx(-error, rel=0.5)
+
+
+@pytest.mark.parametrize(("gamma", "falloff"), [(1, 2), (2, 2), (2.1, 1.57), (1, 1.7)])
+def test_single_pulses_of_any_shape_are_not_taken_for_two(gamma, falloff):
+    assert against_two_pulses(events(gamma, falloff))[1].error < MOST_PULSE_ERROR / 3
 
 
 def test_rough_sources_are_sums_of_brune_pulses_and_a_tied_fit_finds_their_corner():

@@ -11,7 +11,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lakeproc.methods.arrays import Array
-from lakeproc.methods.correction.joint_likelihood import Posterior, Problem, State, derivatives, posterior
+from lakeproc.methods.correction.joint_likelihood import (
+    Posterior,
+    Problem,
+    State,
+    derivatives,
+    event_scores,
+    posterior,
+    shape_scores,
+)
 from lakeproc.methods.correction.problem import Correction, Options, Sample, magnitude_bins, taking_gaps
 from lakeproc.methods.source import SourceModel
 
@@ -37,10 +45,24 @@ class Solution:
 
     def with_model(self, frequency_hz: Array, model: SourceModel) -> "Solution":
         """The maximum for another shape of source, sought from this one."""
-        problem = replace(self.problem, shapes=model.log_shape(frequency_hz, self.problem.corners) @ self.forward)
+        return self.with_shapes(model.log_shape(frequency_hz, self.problem.corners))
+
+    def with_shapes(self, log_shapes: Array) -> "Solution":
+        """The same for any log spectra of sources, (corner, frequency)."""
+        problem = replace(self.problem, shapes=log_shapes @ self.forward)
         nearest = self.found.probability @ (self.problem.shapes - problem.shapes)
         start = replace(self.state, ecs=self.state.ecs + nearest.mean(axis=0))
         return Solution(problem, *_maximise(problem, start), self.forward)
+
+    def scores(self, changes: Array) -> Array:
+        """Each event's d log likelihood / dθ, less what the correction and the means take up: (event, θ).
+
+        `changes` is d log shape / dθ, (θ, corner, frequency).
+        """
+        at = self.problem, self.state, self.found
+        scores = np.column_stack([shape_scores(*at, change @ self.forward) for change in changes])
+        others = event_scores(*at)
+        return scores - others @ np.linalg.lstsq(others - others.mean(axis=0), scores - scores.mean(axis=0))[0]
 
     def spectrum(self) -> tuple[Array, Array]:
         """The ECS less its mean, and its covariance: a sandwich estimate, which holds if the noise model is off."""

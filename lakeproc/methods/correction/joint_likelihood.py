@@ -73,6 +73,7 @@ class Posterior:
     """Each event's probability at each corner, and its expectations under that."""
 
     log_likelihood: float
+    event_log_likelihood: Array
     probability: Array
     shape: Array
     log_stress_drop: Array
@@ -110,10 +111,10 @@ def posterior(problem: Problem, state: State) -> Posterior:
     first, second = moments[:, -2], moments[:, -1]
     norm = np.einsum("ij,ij->i", precision * corrected, corrected)
     centre, prior_precision = problem.prior
-    log_likelihood = np.sum(peak + np.log(total) - (norm + sharpness * expected**2) / 2)
-    log_likelihood -= prior_precision * np.sum((state.means - centre) ** 2) / 2
+    each = peak + np.log(total) - (norm + sharpness * expected**2) / 2
+    log_likelihood = each.sum() - prior_precision * np.sum((state.means - centre) ** 2) / 2
     squared_misfit = np.einsum("ij,ij->i", problem.support, corrected * (corrected - 2 * shape) + squared_shape)
-    return Posterior(float(log_likelihood), weight, shape, first - unit, second - first**2, squared_misfit)
+    return Posterior(float(log_likelihood), each, weight, shape, first - unit, second - first**2, squared_misfit)
 
 
 def event_scores(problem: Problem, state: State, found: Posterior) -> Array:

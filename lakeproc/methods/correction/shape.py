@@ -13,7 +13,7 @@ import numpy as np
 
 from lakeproc.methods.arrays import Array, Mask
 from lakeproc.methods.correction.joint import Solution, most_likely, positive_inverse
-from lakeproc.methods.correction.joint_likelihood import derivatives, event_scores, posterior, shape_scores
+from lakeproc.methods.correction.joint_likelihood import derivatives, posterior
 from lakeproc.methods.correction.problem import Options, Sample
 from lakeproc.methods.fitting import corner_weights, propagate
 from lakeproc.methods.parameters import fit_events
@@ -213,10 +213,7 @@ def _with_free_attenuation(sample: Sample) -> Sample:
 
 
 def _scores(solution: Solution, frequency_hz: Array, model: SourceModel, point: Array) -> Array:
-    """Each event's d log likelihood / d(1/γ, n), less what the correction and the means take up: (event, 2)."""
-    problem, state, found = solution.problem, solution.state, solution.found
-    nudged = (with_shape(model, point + step).log_shape(frequency_hz, problem.corners) for step in 1e-5 * np.eye(2))
-    changes = ((shapes @ solution.forward - problem.shapes) / 1e-5 for shapes in nudged)
-    scores = np.column_stack([shape_scores(problem, state, found, change) for change in changes])
-    others = event_scores(problem, state, found)
-    return scores - others @ np.linalg.lstsq(others - others.mean(axis=0), scores - scores.mean(axis=0))[0]
+    """Each event's, for (1/γ, n)."""
+    corners = solution.problem.corners
+    nudged = np.array([with_shape(model, point + step).log_shape(frequency_hz, corners) for step in 1e-5 * np.eye(2)])
+    return solution.scores((nudged - model.log_shape(frequency_hz, corners)) / 1e-5)

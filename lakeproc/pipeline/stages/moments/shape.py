@@ -9,8 +9,9 @@ import pyarrow as pa
 
 from lakeproc.methods.arrays import Indices, Mask
 from lakeproc.methods.correction.attenuation import of_like_attenuation
-from lakeproc.methods.correction.level import size_error, sizes_disagree
+from lakeproc.methods.correction.level import MOST_PULSE_ERROR, size_error, sizes_disagree
 from lakeproc.methods.correction.problem import LEAST_FREQUENCIES, Options, Sample
+from lakeproc.methods.correction.second_pulse import as_two_pulses
 from lakeproc.methods.correction.shape import LearnedShape, learn_shape, shape_error, size_disagreement, with_shape
 from lakeproc.methods.neighbourhoods import clusters, compact_groups
 from lakeproc.methods.source import SourceModel
@@ -92,6 +93,7 @@ def describe_shape(
     level, slope, pivot = (
         shape_error(learned, groups, model, tied) if settings.source.model == "learned" else (0.0, 0.0, 0.0)
     )
+    pulses = as_two_pulses(learned.solutions, [group.frequency_hz for group in groups], model)
     row |= {
         "best_sharpness": best.gamma,
         "sharpness_error": learned.gamma_error,
@@ -100,7 +102,9 @@ def describe_shape(
         "rejected": learned.chance(model) < REJECTED_CHANCE,
         "size_ratio": 10**difference,
         "size_ratio_error": error,
-        "level_error": np.hypot(level, size_error(difference, error)),
+        "pulse_ratio": 10**pulses.difference,
+        "pulse_evidence": pulses.evidence,
+        "level_error": np.linalg.norm([level, size_error(difference, error), pulses.error]),
         "slope_error": slope,
         "pivot_mw": pivot,
     }
@@ -108,6 +112,12 @@ def describe_shape(
     notes = []
     if name == "learned":
         notes.append(f"the source shape is learned as {found}; its corners are not those that a Brune fit would give")
+    if pulses.error > MOST_PULSE_ERROR:
+        row["level_reason"] = "the sources may have several pulses"
+        notes.append(
+            f"sources of two Brune pulses may explain the events, and would have {10**pulses.difference:.2g} times "
+            "these stress drops; the intervals allow for it"
+        )
     if row["rejected"]:
         row["level_reason"] = "the events reject the source shape"
         notes.append(

@@ -1,0 +1,96 @@
+"""Whether sources of two Brune pulses explain the events as well as the learned shape, and the level if they do.
+
+A second pulse makes a spectrum sag before its corner and swell above it. Averaged over events, that passes for a
+sharper, gentler shape with a lower corner, and small and large events still agree. Only a rival model can show it.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+from statistics import NormalDist
+
+import numpy as np
+
+from lakeproc.methods.arrays import Array
+from lakeproc.methods.correction.joint import Solution
+from lakeproc.methods.correction.joint_likelihood import posterior
+from lakeproc.methods.source import SourceModel
+from lakeproc.methods.subevents.pulses import Pulse, amplitude_spectrum
+
+SHARE = (
+    0.1  # of the moment; weaker pulses act as fewer of these, and stronger ones make small and large events disagree
+)
+LAGS = ((-0.3, -0.15), (-0.15, -0.05), (0.05, 0.15), (0.15, 0.3), (0.3, 0.6), (0.6, 1.2))  # in corner periods
+LAGS_AVERAGED = 21
+LOG_RATIOS = np.linspace(-1.5, 1.2, 109)  # of frequency to corner; beyond them the lags have averaged the ripple out
+STEPS = 4  # further ones creep along a ridge, and overstate the level of known sources
+EVEN_EVIDENCE = 1.0  # the rival has more unknowns, so simple sources often give it this much by chance
+
+
+@dataclass(frozen=True)
+class TwoPulses:
+    """`evidence` is in standard deviations, and positive where they fit better than the learned shape."""
+
+    evidence: float
+    difference: float
+    """The median log stress drop of their pulses, less that under the fitted shape."""
+
+    @property
+    def error(self) -> float:
+        """The root mean square error of a level that is off by `difference` with the chance Φ(`evidence` − 1)."""
+        return abs(self.difference) * NormalDist(EVEN_EVIDENCE).cdf(self.evidence) ** 0.5
+
+
+def as_two_pulses(learned: Sequence[Solution], bands_hz: Sequence[Array], model: SourceModel) -> TwoPulses:
+    """From each group's solution for the learned shape, its frequencies, and the `model` that the run fits.
+
+    The rival is Brune's shape plus the ripple of each range of lags, times the share of sources that have it. Neither
+    model holds the other, so they are compared event by event (Vuong 1989), with the learned shape's weights for both.
+    """
+    brune = replace(model, gamma=1.0, falloff=2.0)
+    ripples = [_ripples(band_hz, each.problem.corners) for each, band_hz in zip(learned, bands_hz, strict=True)]
+    rivals = [each.with_model(band_hz, brune) for each, band_hz in zip(learned, bands_hz, strict=True)]
+    shares: Array = np.zeros(len(LAGS))
+    for _ in range(STEPS):
+        shares = _better_shares(shares, np.vstack(list(map(Solution.scores, rivals, ripples))))
+        rivals = [
+            each.with_shapes(brune.log_shape(band_hz, each.problem.corners) + np.tensordot(shares, ripple, 1))
+            for each, band_hz, ripple in zip(rivals, bands_hz, ripples, strict=True)
+        ]
+    gains, differences = [], []
+    for own, rival, band_hz in zip(learned, rivals, bands_hz, strict=True):
+        alike = posterior(rival.problem, replace(rival.state, precision=own.state.precision))
+        of_spread = np.log(own.state.spread / rival.state.spread)  # which `posterior` leaves out
+        gains.append(alike.event_log_likelihood - own.found.event_log_likelihood + of_spread)
+        differences.append(rival.found.log_stress_drop - own.with_model(band_hz, model).found.log_stress_drop)
+    gain = np.concatenate(gains)
+    evidence = gain.mean() * np.sqrt(len(gain)) / max(gain.std(), 1e-12)
+    return TwoPulses(float(evidence), float(np.median(np.concatenate(differences))))
+
+
+def _ripples(frequency_hz: Array, log_corners: Array) -> Array:
+    """What a second pulse adds to a log amplitude, on average over each range of lags: (range, corner, frequency)."""
+    log_ratio = np.log10(frequency_hz) - log_corners[:, None]
+    return np.array([np.interp(log_ratio, LOG_RATIOS, _ripple(lags)) for lags in LAGS])
+
+
+@cache
+def _ripple(lags: tuple[float, float]) -> Array:
+    """Each pulse has the stress drop of one with the whole moment and a corner of 1 Hz."""
+    first, frequency_hz = Pulse(1 - SHARE, (1 - SHARE) ** (-1 / 3), 0), 10**LOG_RATIOS
+    pairs = ([first, Pulse(SHARE, SHARE ** (-1 / 3), lag)] for lag in np.linspace(*lags, LAGS_AVERAGED))
+    log_amplitude = np.log10([amplitude_spectrum(frequency_hz, pulses) for pulses in pairs]).mean(axis=0)
+    return log_amplitude - SourceModel().log_shape(frequency_hz, 0.0)
+
+
+def _better_shares(shares: Array, scores: Array) -> Array:
+    """A Newton step with the scores' covariance as the curvature, to shares that are positive and sum to 1 at most."""
+    from scipy.optimize import nnls
+
+    curvature = np.cov(scores.T) * len(scores)
+    root = np.linalg.cholesky(curvature + 1e-6 * (np.trace(curvature) + 1) * np.eye(len(shares)))
+    wanted = root.T @ shares + np.linalg.solve(root, scores.sum(axis=0))
+    # The last unknown is the share of single pulses, and the last, heavy row makes all sum to 1.
+    heavy = 1e3 * np.abs(root).max()
+    system = np.vstack([np.pad(root.T, ((0, 0), (0, 1))), np.full(len(shares) + 1, heavy)])
+    return nnls(system, np.append(wanted, heavy))[0][:-1]

@@ -1,0 +1,17 @@
+from lakeproc.resources import recommended_settings
+from lakeproc.synthetic.catalogue import Cluster, Scenario
+from lakeproc.synthetic.files import write_study
+
+
+def test_sources_with_a_weak_second_pulse_are_flagged_and_their_intervals_hold_the_truth(at, tmp_path):
+    scenario = Scenario(350, 8, clusters=(Cluster(0, 0, 6, 0.005),), stress_drop_mpa=0.7, second_pulse=0.1)
+    folder = at(write_study(tmp_path, scenario).parent)
+    summary = folder.run(recommended_settings() | {"subsets.kind": "all"})
+    assert folder.beside_truth("median(ERROR)") < -0.15
+    assert folder.value("SELECT pulse_ratio FROM source_shape") > 1.4
+    assert folder.rows("SELECT DISTINCT level_constrained, level_reason FROM source_parameters") == [
+        {"level_constrained": False, "level_reason": "the sources may have several pulses"}
+    ]
+    assert any("two Brune pulses" in note for note in summary.warnings)
+    held = "truth.stress_drop_mpa BETWEEN stress_drop_low_mpa AND stress_drop_high_mpa"
+    assert folder.beside_truth(f"avg(({held})::INT)") > 0.85
