@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy.stats import spearmanr
 
-from lakeproc.methods.correction.level import MOST_PULSE_ERROR, Level, size_error, sizes_disagree, why_unconstrained
+from lakeproc.methods.correction.level import Level, size_error, sizes_disagree, why_unconstrained
 from lakeproc.methods.correction.problem import Options, Sample
-from lakeproc.methods.correction.second_pulse import as_two_pulses
+from lakeproc.methods.correction.second_pulse import TwoPulses, as_two_pulses
 from lakeproc.methods.correction.shape import LearnedShape, learn_shape, shape_error, size_disagreement, with_shape
 from lakeproc.methods.neighbourhoods import compact_groups
 from lakeproc.methods.parameters import fit_events, held_near_band, refined_moments
@@ -90,13 +90,21 @@ def test_a_second_pulse_that_passes_for_a_shape_is_found_with_what_it_does_to_th
     spectra = np.log10(np.abs(one + other * np.exp(-2j * np.pi * ratio * lag)))
     error, rival = against_two_pulses(sample_of(spectra, mw, 0.06, random))
     assert abs(error) > 0.15
-    assert rival.error > MOST_PULSE_ERROR
+    assert rival.unsettles_level
     assert rival.difference == pytest.approx(-error, rel=0.5)
 
 
 @pytest.mark.parametrize(("gamma", "falloff"), [(1, 2), (2, 2), (2.1, 1.57), (1, 1.7)])
 def test_single_pulses_of_any_shape_are_not_taken_for_two(gamma, falloff):
-    assert against_two_pulses(events(gamma, falloff))[1].error < MOST_PULSE_ERROR / 3
+    assert against_two_pulses(events(gamma, falloff))[1].error < 0.05
+
+
+@pytest.mark.parametrize(
+    ("evidence", "difference", "flagged"),
+    [(4, 0.12, True), (2.5, 0.12, False), (8, 0.07, False), (1, -0.4, True), (-3, 0.4, False)],
+)
+def test_two_pulses_flag_a_level_only_if_they_are_likely_and_would_move_it(evidence, difference, flagged):
+    assert TwoPulses(evidence, difference).unsettles_level == flagged
 
 
 def test_rough_sources_are_sums_of_brune_pulses_and_a_tied_fit_finds_their_corner():

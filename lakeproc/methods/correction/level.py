@@ -13,7 +13,6 @@ SIZE_SIGMAS = 2.5
 LEAST_CYCLES = 2.5
 LEAST_PLATEAU = 1.7
 LOW_CORNERS = 0.1
-MOST_PULSE_ERROR = 0.15
 ATTENUATION_SHARE = 0.75  # of the largest error allowed, since t* that scatters events also lowers their level
 
 

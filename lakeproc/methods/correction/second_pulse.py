@@ -25,6 +25,9 @@ LAGS_AVERAGED = 21
 LOG_RATIOS = np.linspace(-1.5, 1.2, 109)  # of frequency to corner; beyond them the lags have averaged the ripple out
 STEPS = 4  # further ones creep along a ridge, and overstate the level of known sources
 EVEN_EVIDENCE = 1.0  # the rival has more unknowns, so simple sources often give it this much by chance
+CLEAR_EVIDENCE = 3.0
+MOST_ERROR = 0.15
+DIFFERENCE_ERROR = 0.05  # on known sources that are about that far off
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,11 @@ class TwoPulses:
     def error(self) -> float:
         """The root mean square error of a level that is off by `difference` with the chance Φ(`evidence` − 1)."""
         return abs(self.difference) * NormalDist(EVEN_EVIDENCE).cdf(self.evidence) ** 0.5
+
+    @property
+    def unsettles_level(self) -> bool:
+        """Where the pulses are clear, it is enough that the level may well be that far off."""
+        return self.error + DIFFERENCE_ERROR * (self.evidence > CLEAR_EVIDENCE) > MOST_ERROR
 
 
 def as_two_pulses(learned: Sequence[Solution], bands_hz: Sequence[Array], model: SourceModel) -> TwoPulses:

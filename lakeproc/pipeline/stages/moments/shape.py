@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from lakeproc.methods.arrays import Indices, Mask
 from lakeproc.methods.correction.attenuation import of_like_attenuation
-from lakeproc.methods.correction.level import MOST_PULSE_ERROR, size_error, sizes_disagree
+from lakeproc.methods.correction.level import size_error, sizes_disagree
 from lakeproc.methods.correction.problem import LEAST_FREQUENCIES, Options, Sample
 from lakeproc.methods.correction.second_pulse import as_two_pulses
 from lakeproc.methods.correction.shape import LearnedShape, learn_shape, shape_error, size_disagreement, with_shape
@@ -112,7 +112,7 @@ def describe_shape(
     notes = []
     if name == "learned":
         notes.append(f"the source shape is learned as {found}; its corners are not those that a Brune fit would give")
-    if pulses.error > MOST_PULSE_ERROR:
+    if pulses.unsettles_level:
         row["level_reason"] = "the sources may have several pulses"
         notes.append(
             f"sources of two Brune pulses may explain the events, and would have {10**pulses.difference:.2g} times "
