@@ -17,9 +17,8 @@ from lakeproc.methods.correction.joint_likelihood import posterior
 from lakeproc.methods.source import SourceModel
 from lakeproc.methods.subevents.pulses import Pulse, amplitude_spectrum
 
-SHARE = (
-    0.1  # of the moment; weaker pulses act as fewer of these, and stronger ones make small and large events disagree
-)
+# Weaker second pulses act as fewer of these, and stronger ones make small and large events disagree.
+SHARE = 0.1  # of the moment
 LAGS = ((-0.3, -0.15), (-0.15, -0.05), (0.05, 0.15), (0.15, 0.3), (0.3, 0.6), (0.6, 1.2))  # in corner periods
 LAGS_AVERAGED = 21
 LOG_RATIOS = np.linspace(-1.5, 1.2, 109)  # of frequency to corner; beyond them the lags have averaged the ripple out
