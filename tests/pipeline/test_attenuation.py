@@ -2,6 +2,10 @@
 
 import pytest
 
+from lakeproc.resources import recommended_settings
+from lakeproc.synthetic.catalogue import Scenario
+from lakeproc.synthetic.files import write_study
+
 ONE = {"subsets.kind": "all", "correction.method": "joint"}
 
 
@@ -25,3 +29,15 @@ def test_a_mixed_subset_is_flagged_and_an_update_keeps_its_wider_intervals(copy)
     old, new = (copy.value(error.format(side), first=events[-60]["time"]) for side in ("<", ">="))
     assert old > 0.2
     assert new == pytest.approx(old, rel=0.25)
+
+
+@pytest.mark.parametrize(
+    "scenario", [Scenario(200, 6, 7, days=10), Scenario(80, 6, 3, days=10, stress_drop_mpa=1)], ids=["200", "80"]
+)
+def test_clusters_too_small_to_part_are_flagged_and_not_taken_for_a_shape(scenario, at, tmp_path):
+    folder = at(write_study(tmp_path, scenario).parent)
+    folder.run(recommended_settings())
+    (found,) = folder.rows("SELECT t_star_spread_s, level_reason FROM corrections")
+    assert found["t_star_spread_s"] == pytest.approx(0.006, rel=0.15)
+    assert found["level_reason"].startswith("attenuation changes with")
+    assert folder.value("SELECT model FROM source_shape") == "brune"

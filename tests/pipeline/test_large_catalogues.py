@@ -54,7 +54,7 @@ def test_no_group_that_shows_the_shape_spans_two_clusters():
     frequency_hz, log_moment_nm, ones = np.arange(2.0, 12), random.uniform(10, 14, len(cluster)), 1.0 + 0 * cluster
     sample = Sample(frequency_hz, np.outer(cluster, np.ones(10)), frequency_hz, log_moment_nm, ones, ones, np.eye(10))
     groups = groups_of(sample, places, [np.arange(len(cluster))], SourceModel())
-    assert [np.ptp(cluster[rows]) for rows, _ in groups] == [0] * 9
+    assert [np.ptp(cluster[group.rows]) for group in groups] == [0] * 9
 
 
 def test_terms_that_start_from_a_sample_are_those_of_all_records(large, monkeypatch):

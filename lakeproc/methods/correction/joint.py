@@ -54,6 +54,23 @@ class Solution:
         start = replace(self.state, ecs=self.state.ecs + nearest.mean(axis=0))
         return Solution(problem, *_maximise(problem, start), self.forward)
 
+    def with_spectra(self, spectra: Array) -> "Solution":
+        """The same for other whitened spectra of the events."""
+        problem = replace(self.problem, spectra=spectra)
+        return Solution(problem, *_maximise(problem, self.state), self.forward)
+
+    def with_trend(self, pattern: Array) -> "Solution":
+        """The same if mean log stress drop may also follow this pattern over the events."""
+        problem = replace(self.problem, design=np.column_stack([self.problem.design, pattern]))
+        start = replace(self.state, means=np.append(self.state.means, 0))
+        return Solution(problem, *_maximise(problem, start), self.forward)
+
+    def gain_over(self, other: "Solution") -> Array:
+        """Each event's log likelihood less that in `other`, with the weights of `other` for both."""
+        alike = posterior(self.problem, replace(self.state, precision=other.state.precision))
+        of_spread = np.log(other.state.spread / self.state.spread)  # which `posterior` leaves out
+        return alike.event_log_likelihood - other.found.event_log_likelihood + of_spread
+
     def scores(self, changes: Array) -> Array:
         """Each event's d log likelihood / dθ, less what the correction and the means take up: (event, θ).
 

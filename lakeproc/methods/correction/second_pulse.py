@@ -13,7 +13,6 @@ import numpy as np
 
 from lakeproc.methods.arrays import Array
 from lakeproc.methods.correction.joint import Solution
-from lakeproc.methods.correction.joint_likelihood import posterior
 from lakeproc.methods.source import SourceModel
 from lakeproc.methods.subevents.pulses import Pulse, amplitude_spectrum
 
@@ -66,9 +65,7 @@ def as_two_pulses(learned: Sequence[Solution], bands_hz: Sequence[Array], model:
         ]
     gains, differences = [], []
     for own, rival, band_hz in zip(learned, rivals, bands_hz, strict=True):
-        alike = posterior(rival.problem, replace(rival.state, precision=own.state.precision))
-        of_spread = np.log(own.state.spread / rival.state.spread)  # which `posterior` leaves out
-        gains.append(alike.event_log_likelihood - own.found.event_log_likelihood + of_spread)
+        gains.append(rival.gain_over(own))
         differences.append(rival.found.log_stress_drop - own.with_model(band_hz, model).found.log_stress_drop)
     gain = np.concatenate(gains)
     evidence = gain.mean() * np.sqrt(len(gain)) / max(gain.std(), 1e-12)

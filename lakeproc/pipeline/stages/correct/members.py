@@ -11,7 +11,7 @@ from lakeproc.lake.parquet import read_table
 from lakeproc.lake.session import query_shipped
 from lakeproc.lake.snapshot import DataFile
 from lakeproc.methods.arrays import Array, Indices, Mask
-from lakeproc.methods.correction.attenuation import Spread, attenuation_spread
+from lakeproc.methods.correction.attenuation import Trend, attenuation_trend
 from lakeproc.methods.correction.level import error_at
 from lakeproc.methods.correction.problem import Sample
 from lakeproc.methods.parameters import attenuation_error, fit_events, held_near_band, own_error, refined_moments
@@ -99,10 +99,10 @@ def read_members(files: Sequence[DataFile], box: dict[str, float], settings: Set
     )
 
 
-def spread_within(members: Members, fits: SubsetFits, log_ecs: Array) -> Spread:
+def trend_within(members: Members, fits: SubsetFits, log_ecs: Array) -> Trend:
     """Of t* among the fitted events of a subset."""
     sample, log_corner = members.sample.take(fits.rows), np.log10(fits.columns["corner_hz"])
-    return attenuation_spread(sample, log_ecs, log_corner, members.model, members.where[fits.rows])
+    return attenuation_trend(sample, log_ecs, log_corner, members.model, members.where[fits.rows])
 
 
 def fit_subset(members: Members, subset_id: str, log_ecs: Array, covariance: Array, settings: Settings) -> SubsetFits:

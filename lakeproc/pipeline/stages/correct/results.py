@@ -8,7 +8,7 @@ import numpy as np
 from lakeproc.lake.parquet import write_tables
 from lakeproc.lake.snapshot import DataFile
 from lakeproc.methods.arrays import Array, Mask
-from lakeproc.methods.correction.attenuation import Spread
+from lakeproc.methods.correction.attenuation import Trend
 from lakeproc.methods.correction.level import LEAST_RESOLVED, Level, on_bound, why_unconstrained
 from lakeproc.methods.correction.problem import Correction
 from lakeproc.methods.parameters import t_star_s
@@ -18,7 +18,7 @@ from lakeproc.pipeline.stages.correct.members import (
     SubsetFits,
     fit_rows,
     fit_subset,
-    spread_within,
+    trend_within,
 )
 from lakeproc.settings.catalogue import Settings
 from lakeproc.tables.results import (
@@ -75,9 +75,10 @@ class BatchResults:
             return self.add_failure(subset["subset_id"], "its events have too few frequencies of the band")
         resolved, median_mpa = fits.resolved(self.settings), 10 ** float(np.median(fits.log_stress_drop))
         # A donor spans places or periods by design, and the subsets that it serves are judged on their own events.
-        spread = Spread() if subset["role"] == "donor" else spread_within(self.members, fits, log_ecs.astype(float))
+        donor = subset["role"] == "donor"
+        trend = Trend(np.zeros(len(fits.rows))) if donor else trend_within(self.members, fits, log_ecs.astype(float))
         typical = resolved if resolved.sum() >= LEAST_RESOLVED else slice(None)
-        wider = fits.allowing_for(spread.t_star_s)
+        wider = fits.allowing_for(trend.spread_s)
         uniform_error, level_error = (float(np.median(f.columns["correction_error"][typical])) for f in (fits, wider))
         level = Level(
             bounded,
@@ -87,7 +88,7 @@ class BatchResults:
             frequency_hz[0],
             self.members.window_s,
             np.sqrt(level_error**2 - uniform_error**2),
-            spread.axis,
+            trend.axis,
         )
         doubt = doubt or self.members.shape_reason or why_unconstrained(level, rules.max_level_error)
         band = in_band(frequency_hz, rules.t_star_band_hz or self.settings.fit_band_hz)
@@ -97,8 +98,8 @@ class BatchResults:
                 "method": rules.method,
                 "misfit": misfit,
                 "t_star_s": t_star_s(frequency_hz[band], log_ecs[band]),
-                "t_star_spread_s": spread.t_star_s,
-                "t_star_varies_with": spread.axis,
+                "t_star_spread_s": trend.spread_s,
+                "t_star_varies_with": trend.axis,
                 "median_stress_drop_mpa": median_mpa,
                 "level_error": level_error,
                 "level_constrained": doubt is None,
@@ -108,7 +109,7 @@ class BatchResults:
                 "covariance": covariance.ravel(),
             }
         )
-        if subset["role"] != "donor":
+        if not donor:
             self.fits.append(wider)
             self.medians_mpa.append(median_mpa)
         return None

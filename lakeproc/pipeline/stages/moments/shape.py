@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from lakeproc.methods.arrays import Indices, Mask
-from lakeproc.methods.correction.attenuation import of_like_attenuation
+from lakeproc.methods.arrays import Array, Indices, Mask
+from lakeproc.methods.correction.attenuation import of_like_attenuation, without
 from lakeproc.methods.correction.level import size_error, sizes_disagree
 from lakeproc.methods.correction.problem import LEAST_FREQUENCIES, Options, Sample
 from lakeproc.methods.correction.second_pulse import as_two_pulses
@@ -20,14 +20,23 @@ from lakeproc.pipeline.adapters.stations import event_positions_km, place_depth_
 from lakeproc.settings.catalogue import Settings
 from lakeproc.tables.results import SOURCE_SHAPE
 
-Group = tuple[Indices, Mask]
-"""Events and frequencies of a sample."""
-
 GROUP_EVENTS = (100, 1000)
 JUDGING_EVENTS = 1500  # no further group is taken once there are this many
 LEAST_MW_SPAN = 0.5  # between the 5th and the 95th percentile
 KEPT_CHANCE, REJECTED_CHANCE = 0.1, 0.05
 KEPT_FALLOFF = (-0.2, 0.35)  # wider above, as sources of several Brune pulses look steeper than they are
+
+
+class Group(NamedTuple):
+    """Events and frequencies of a sample, and the trend of t* among those events."""
+
+    rows: Indices
+    band: Mask
+    t_star_s: Array
+
+    def of(self, sample: Sample) -> Sample:
+        """Their terms, freed of that trend."""
+        return without(sample.take(self.rows, self.band), self.t_star_s)
 
 
 def groups_of(sample: Sample, events: pa.Table, parts: Sequence[Indices], model: SourceModel) -> list[Group]:
@@ -44,13 +53,18 @@ def groups_of(sample: Sample, events: pa.Table, parts: Sequence[Indices], model:
     ]
     chosen: list[Group] = []
     for rows in sorted(neighbours, key=len, reverse=True):
-        if sum(len(each) for each, _ in chosen) < JUDGING_EVENTS and (whole := _telling(sample, rows)):
-            alike = of_like_attenuation(sample.take(*whole), where[whole[0]], Options(model), least)
-            chosen += [whole] if len(alike) == 1 else filter(None, (_telling(sample, whole[0][own]) for own in alike))
+        enough = sum(len(each.rows) for each in chosen) >= JUDGING_EVENTS
+        if enough or not (whole := _telling(sample, rows, np.zeros(len(rows)))):
+            continue
+        alike = of_like_attenuation(whole.of(sample), where[whole.rows], Options(model), least)
+        if len(alike) == 1:
+            chosen.append(whole._replace(t_star_s=alike[0][1]))
+        else:
+            chosen += filter(None, (_telling(sample, whole.rows[own], t_star_s) for own, t_star_s in alike))
     return chosen
 
 
-def _telling(sample: Sample, rows: Indices) -> Group | None:
+def _telling(sample: Sample, rows: Indices, t_star_s: Array) -> Group | None:
     """Those of the events that have enough of their usual band, if they are many and differ in size."""
     present = sample.weight[rows] > 0
     band = present.mean(axis=0) >= 0.5
@@ -58,7 +72,8 @@ def _telling(sample: Sample, rows: Indices) -> Group | None:
         return None
     if np.ptp(np.percentile(sample.mw[rows], [5, 95])) < LEAST_MW_SPAN:
         return None
-    return rows[present[:, band].sum(axis=1) >= LEAST_FREQUENCIES], band
+    kept = present[:, band].sum(axis=1) >= LEAST_FREQUENCIES
+    return Group(rows[kept], band, t_star_s[kept])
 
 
 def choose_shape(
