@@ -6,7 +6,6 @@ hundred show whether t* changes with place, depth or time, whatever their stress
 """
 
 from dataclasses import replace
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -21,8 +20,9 @@ from lakeproc.methods.source import SourceModel, decay_per_t_star
 
 LEAST_FREQUENCIES, LEAST_EVENTS = 8, 50
 OWN_SCATTER_S = 0.002  # what a source's own roughness passes for, however well it was recorded
-FIRST_TRY_S, LARGEST_S, TOLERANCE_S = 0.001, 0.03, 5e-5  # of the RMS of a trend
-MOST_PATTERNS = 3
+T_STAR_PER_CORNER_S = 0.02  # about what lowers a corner tenfold; a first guess only
+ALIKE = 0.95  # a correlation; that of a step with a steady change is 0.87
+MOST_PATTERNS, SECANT_STEPS, TOLERANCE_S = 3, 6, 1.5e-4
 
 
 class Trend(NamedTuple):
@@ -104,35 +104,38 @@ def of_like_attenuation(sample: Sample, where: Array, options: Options, least: i
 
 
 def _suspects(sample: Sample, log_ecs: Array, log_corner: Array, model: SourceModel, where: Array) -> list[Pattern]:
-    """Patterns of high t*, and of low corners."""
-    lowness = sample.log_corner_at_1_mpa(model) - log_corner
-    signs = own_t_star(sample, log_ecs, log_corner, model), (lowness, np.ones(len(where)))
-    return [pattern for values, error in signs for pattern in clear_patterns(values, error, sample.mw, where)]
+    """Patterns of t* in seconds, from low corners and from the events' own t*. Of two alike the first is kept."""
+    from_corner_s = T_STAR_PER_CORNER_S * (sample.log_corner_at_1_mpa(model) - log_corner)
+    signs = (from_corner_s, np.ones(len(where))), own_t_star(sample, log_ecs, log_corner, model)
+    found: list[Pattern] = []
+    for values, error in signs:
+        for pattern in clear_patterns(values, error, sample.mw, where):
+            if all(np.corrcoef(pattern.values, other.values)[0, 1] < ALIKE for other in found):
+                found.append(pattern)
+    return found
 
 
 def _measure(solution: Solution, frequency_hz: Array, pattern: Pattern) -> _Measured:
-    """The likeliest t* in proportion to the pattern. Mean stress drop is free to follow it too, with t* or without."""
-    from scipy.optimize import brentq
+    """The likeliest t* in proportion to the pattern. Mean stress drop is free to follow it too, with t* or without.
 
+    Secant steps start from none and from the pattern's own size, and bring the likelihood's slope to 0.
+    """
     unit, decay = pattern.values / pattern.values.std(), decay_per_t_star(frequency_hz) @ solution.forward
-    plain = latest = solution.with_trend(unit)
 
-    @cache
-    def solved(rms_s: float) -> Solution:
-        nonlocal latest
-        latest = latest.with_spectra(plain.problem.spectra - rms_s * np.outer(unit, decay))
-        return latest
-
-    def slope(rms_s: float) -> float:
-        at = solved(rms_s) if rms_s else plain
+    def slope_at(at: Solution) -> float:
         return float(unit @ event_scores(at.problem, at.state, at.found)[:, : len(decay)] @ decay)
 
-    low, high = 0.0, FIRST_TRY_S
-    while slope(high) > 0 and high < LARGEST_S:
-        low, high = high, 2 * high
-    rms_s = brentq(slope, low, high, xtol=TOLERANCE_S) if slope(low) > 0 > slope(high) else low
-    best = solved(rms_s) if rms_s else plain
-    return _Measured(rms_s * unit, pattern.axis, best, best.gain_over(plain))
+    plain = latest = solution.with_trend(unit)
+    rms_s, slope, step_s = 0.0, slope_at(plain), float(pattern.values.std())
+    for _ in range(SECANT_STEPS):
+        rms_s, earlier = rms_s + step_s, slope
+        latest = latest.with_spectra(plain.problem.spectra - rms_s * np.outer(unit, decay))
+        slope = slope_at(latest)
+        curvature = (earlier - slope) / step_s
+        step_s = float(np.clip(slope / max(curvature, 1e-12), -rms_s, rms_s))
+        if abs(step_s) < TOLERANCE_S or rms_s + step_s < TOLERANCE_S:
+            break
+    return _Measured(rms_s * unit, pattern.axis, latest, latest.gain_over(plain))
 
 
 def own_t_star(sample: Sample, log_ecs: Array, log_corner: Array, model: SourceModel) -> tuple[Array, Array]:
