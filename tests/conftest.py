@@ -1,8 +1,11 @@
 import contextlib
 import dataclasses
+import fcntl
 import gc
 import io
 import json
+import os
+import pickle
 import subprocess
 import sys
 from pathlib import Path
@@ -67,9 +70,18 @@ def one_cluster(cluster):
 
 @pytest.fixture(scope="session")
 def study(tmp_path_factory):
-    scenario = Scenario(events=700, stations=8, stress_drop_mpa=0.7, days=55)
-    catalog = write_study(tmp_path_factory.mktemp("study"), scenario)
-    return Study(scenario, catalog, lakeproc.run(catalog, workers=2, settings={"subsets.neighbours": 300}))
+    """The first of the test processes that asks makes it for all."""
+    scenario, own = Scenario(events=700, stations=8, stress_drop_mpa=0.7, days=55), tmp_path_factory.getbasetemp()
+    with (own.parent if "PYTEST_XDIST_WORKER" in os.environ else own).joinpath("study.pickle").open("a+b") as made:
+        fcntl.flock(made, fcntl.LOCK_EX)
+        made.seek(0)
+        if not (stored := made.read()):
+            catalog = write_study(tmp_path_factory.mktemp("study"), scenario)
+            summary = lakeproc.run(catalog, workers=2, settings={"subsets.neighbours": 300})
+            made.write(stored := pickle.dumps((catalog, summary)))
+            made.flush()
+        fcntl.flock(made, fcntl.LOCK_UN)
+    return Study(scenario, *pickle.loads(stored))
 
 
 class Command:

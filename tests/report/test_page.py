@@ -99,7 +99,7 @@ def test_100_000_events_make_a_small_report_in_which_markup_stays_text(derive, t
     assert seen.errors == seen.requests == []
 
 
-def test_a_run_of_one_rejected_event_says_why(derive, tmp_path, open_report, monkeypatch):
+def test_a_run_of_one_rejected_event_says_why(derive, tmp_path, open_report, monkeypatch, sketched):
     rejection = """SELECT event_id, time, NULL::VARCHAR AS record, 'correction' AS stage,
         'no correction spectrum' AS reason, '1 event is too few' AS detail FROM events WHERE event_id = 'ev00007'"""
     derive(str(tmp_path / "lake"), "../one", events="FROM events WHERE event_id = 'ev00007'", rejections=rejection)
@@ -113,7 +113,7 @@ def test_a_run_of_one_rejected_event_says_why(derive, tmp_path, open_report, mon
     assert seen.errors == seen.requests == []
 
 
-def test_a_detection_in_a_remote_lake_is_drawn_with_its_analyses_and_old_figures_go(derive, study):
+def test_a_detection_in_a_remote_lake_is_drawn_with_its_analyses_and_old_figures_go(derive, study, sketched):
     lake = derive("memory://report/lake", "detected", events="FROM events", stations="FROM stations")
     storage.write_bytes("memory://report/out/report-figures/trends.png", b"of an earlier report")
     lakeproc.analyze("frequency-magnitude", study.catalog, lake=lake.url)
