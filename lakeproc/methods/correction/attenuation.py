@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lakeproc.methods.arrays import Array, Indices
-from lakeproc.methods.correction.joint import Solution, most_likely
+from lakeproc.methods.correction.joint import Solution, lead_sigmas, most_likely
 from lakeproc.methods.correction.joint_likelihood import event_scores
 from lakeproc.methods.correction.patterns import SIGMAS, Pattern, best_step, clear_patterns
 from lakeproc.methods.correction.problem import Options, Sample
@@ -47,7 +47,7 @@ class _Measured(NamedTuple):
     @property
     def sigmas(self) -> float:
         """A gain of z² / 2 has a standard deviation of z. Taking that from the events keeps z true for rough ones."""
-        return float(2 * self.gain.mean() * np.sqrt(len(self.gain)) / max(self.gain.std(), 1e-12))
+        return 2 * lead_sigmas(self.gain)
 
 
 def attenuation_trend(sample: Sample, log_ecs: Array, log_corner: Array, model: SourceModel, where: Array) -> Trend:

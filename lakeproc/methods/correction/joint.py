@@ -207,6 +207,11 @@ def _finest_precision(problem: Problem) -> float:
     return float(2.5 / (np.diff(problem.shapes, axis=0) ** 2).sum(axis=1).max())
 
 
+def lead_sigmas(gain: Array) -> float:
+    """The sum of the events' gains in log likelihood, in standard deviations (Vuong 1989)."""
+    return float(gain.mean() * np.sqrt(len(gain)) / max(gain.std(), 1e-12))
+
+
 def positive_inverse(information: Array) -> Array:
     """The inverse with negative curvature mirrored, so that a Newton step always climbs."""
     scale = 1 / np.sqrt(np.abs(np.diag(information)) + 1e-12)
