@@ -124,14 +124,15 @@ def test_joint_takes_noise_free_spectra():
     assert np.abs(errors(sample, corner_hz, joint.joint(sample, Options()))).max() < 0.03
 
 
-def test_joint_gradient_and_curvature_equal_finite_differences():
+@pytest.mark.parametrize("patterns", [0, 2])
+def test_joint_gradient_and_curvature_equal_finite_differences(patterns):
     sample, _ = events(count=80, noise=0.1)
     sample.log_amplitude[::3, 18:] = np.nan
-    problem, _ = joint._problem(sample, Options(), 0.025)
+    random = np.random.default_rng(0)
+    problem, _ = joint._problem(sample, Options(), 0.025, random.normal(0, 0.003, (80, patterns)))
     state = joint._start(problem)
-    size = len(state.ecs)
-    step = 1e-5 * np.random.default_rng(0).normal(size=size + len(state.means))
-    ahead, behind = (replace(state, ecs=state.ecs + s[:size], means=state.means + s[size:]) for s in (step, -step))
+    step = 1e-5 * random.normal(size=len(state.ecs) + len(state.means) + patterns)
+    ahead, behind = state.moved(step), state.moved(-step)
     gradient, information, _ = derivatives(problem, state, posterior(problem, state))
     rise = posterior(problem, ahead).log_likelihood - posterior(problem, behind).log_likelihood
     assert rise == pytest.approx(2 * gradient @ step, rel=1e-4)

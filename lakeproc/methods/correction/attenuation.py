@@ -11,9 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from lakeproc.methods.arrays import Array, Indices
-from lakeproc.methods.correction.joint import Solution, lead_sigmas, most_likely
-from lakeproc.methods.correction.joint_likelihood import event_scores
-from lakeproc.methods.correction.patterns import SIGMAS, Pattern, best_step, clear_patterns
+from lakeproc.methods.correction.joint import most_likely
+from lakeproc.methods.correction.patterns import Pattern, above_chance, best_step, clear_patterns
 from lakeproc.methods.correction.problem import Options, Sample
 from lakeproc.methods.fitting import fit_corners
 from lakeproc.methods.source import SourceModel, decay_per_t_star
@@ -21,8 +20,8 @@ from lakeproc.methods.source import SourceModel, decay_per_t_star
 LEAST_FREQUENCIES, LEAST_EVENTS = 8, 50
 OWN_SCATTER_S = 0.002  # what a source's own roughness passes for, however well it was recorded
 T_STAR_PER_CORNER_S = 0.02  # about what lowers a corner tenfold; a first guess only
-ALIKE = 0.95  # a correlation; that of a step with a steady change is 0.87
-MOST_PATTERNS, SECANT_STEPS, TOLERANCE_S = 3, 6, 1.5e-4
+LEAST_NEW_SHARE = 0.3  # of a pattern's RMS; a steady change adds 0.5 to a step
+ROUNDS = 3
 
 
 class Trend(NamedTuple):
@@ -36,20 +35,6 @@ class Trend(NamedTuple):
         return float(self.t_star_s.std())
 
 
-class _Measured(NamedTuple):
-    """A trend, the solution once it is taken out, and how much that adds to each event's log likelihood."""
-
-    t_star_s: Array
-    axis: str
-    solution: Solution
-    gain: Array
-
-    @property
-    def sigmas(self) -> float:
-        """A gain of z² / 2 has a standard deviation of z. Taking that from the events keeps z true for rough ones."""
-        return 2 * lead_sigmas(self.gain)
-
-
 def attenuation_trend(sample: Sample, log_ecs: Array, log_corner: Array, model: SourceModel, where: Array) -> Trend:
     """The trend of t* among the events of `sample`, which is 0 if chance explains it.
 
@@ -57,7 +42,7 @@ def attenuation_trend(sample: Sample, log_ecs: Array, log_corner: Array, model: 
     and time, in any units.
 
     The correction and the corners take up most of a trend, in a small sample nearly all. So a pattern in the events'
-    stress drops is as suspect as one in their own t*. The likelihood of `joint` measures t* along each. The likeliest
+    stress drops is as suspect as one in their own t*. The likelihood of `joint` measures t* along them all. A
     trend that stands above chance is taken out, and the search is repeated.
     """
     band = np.isfinite(log_ecs)
@@ -66,17 +51,20 @@ def attenuation_trend(sample: Sample, log_ecs: Array, log_corner: Array, model: 
     if usable.sum() < LEAST_EVENTS or not np.ptp(where[usable], axis=0).any():
         return Trend(total_s)
     sample, where, log_ecs, log_corner = sample.take(usable, band), where[usable], log_ecs[band], log_corner[usable]
-    for _ in range(MOST_PATTERNS):
-        if not (suspects := _suspects(sample, log_ecs, log_corner, model, where)):
+    measured: list[Pattern] = []
+    for _ in range(ROUNDS):
+        if not (suspects := _suspects(sample, log_ecs, log_corner, model, where, measured)):
             break
-        solution = most_likely(sample, Options(model))
-        measured = (_measure(solution, sample.frequency_hz, pattern) for pattern in suspects)
-        if not (clear := [each for each in measured if each.sigmas >= SIGMAS]):
+        solution = most_likely(sample, Options(model), [each.values for each in suspects])
+        strengths, covariance = solution.strengths()
+        if not above_chance(strengths, covariance):
             break
-        best = max(clear, key=lambda each: each.gain.sum())
-        sample, log_ecs, axis = without(sample, best.t_star_s), best.solution.spectrum()[0], axis or best.axis
-        total_s[usable] += best.t_star_s
-        log_corner = _free_corners(sample, log_ecs, model)
+        parts_s = solution.problem.patterns * strengths
+        t_star_s = parts_s.sum(axis=1)
+        sample, log_ecs = without(sample, t_star_s), solution.log_ecs
+        log_corner, axis = _free_corners(sample, log_ecs, model), axis or suspects[np.argmax(t_star_s @ parts_s)].axis
+        total_s[usable] += t_star_s
+        measured += suspects
     return Trend(total_s, axis)
 
 
@@ -91,7 +79,7 @@ def of_like_attenuation(sample: Sample, where: Array, options: Options, least: i
 
     Each part has `least` rows or more, and comes with the trend of t* that is left in it.
     """
-    rows, (log_ecs, _) = np.arange(len(where)), most_likely(sample, options).spectrum()
+    rows, log_ecs = np.arange(len(where)), most_likely(sample, options).log_ecs
     trend = attenuation_trend(sample, log_ecs, _free_corners(sample, log_ecs, options.model), options.model, where)
     if len(rows) < 2 * least or trend.spread_s < OWN_SCATTER_S:
         return [(rows, trend.t_star_s)]
@@ -103,39 +91,18 @@ def of_like_attenuation(sample: Sample, where: Array, options: Options, least: i
     ]
 
 
-def _suspects(sample: Sample, log_ecs: Array, log_corner: Array, model: SourceModel, where: Array) -> list[Pattern]:
-    """Patterns of t* in seconds, from low corners and from the events' own t*. Of two alike the first is kept."""
+def _suspects(
+    sample: Sample, log_ecs: Array, log_corner: Array, model: SourceModel, where: Array, measured: list[Pattern]
+) -> list[Pattern]:
+    """Patterns of t* in seconds, from low corners and from the events' own t*, that add to those before them."""
     from_corner_s = T_STAR_PER_CORNER_S * (sample.log_corner_at_1_mpa(model) - log_corner)
     signs = (from_corner_s, np.ones(len(where))), own_t_star(sample, log_ecs, log_corner, model)
     found: list[Pattern] = []
-    for values, error in signs:
-        for pattern in clear_patterns(values, error, sample.mw, where):
-            if all(np.corrcoef(pattern.values, other.values)[0, 1] < ALIKE for other in found):
-                found.append(pattern)
+    for pattern in clear_patterns(signs, sample.mw, where):
+        _, triangle = np.linalg.qr(np.column_stack([each.values for each in (*measured, *found, pattern)]))
+        if abs(triangle[-1, -1]) > LEAST_NEW_SHARE * np.linalg.norm(pattern.values):
+            found.append(pattern)
     return found
-
-
-def _measure(solution: Solution, frequency_hz: Array, pattern: Pattern) -> _Measured:
-    """The likeliest t* in proportion to the pattern. Mean stress drop is free to follow it too, with t* or without.
-
-    Secant steps start from none and from the pattern's own size, and bring the likelihood's slope to 0.
-    """
-    unit, decay = pattern.values / pattern.values.std(), decay_per_t_star(frequency_hz) @ solution.forward
-
-    def slope_at(at: Solution) -> float:
-        return float(unit @ event_scores(at.problem, at.state, at.found)[:, : len(decay)] @ decay)
-
-    plain = latest = solution.with_trend(unit)
-    rms_s, slope, step_s = 0.0, slope_at(plain), float(pattern.values.std())
-    for _ in range(SECANT_STEPS):
-        rms_s, earlier = rms_s + step_s, slope
-        latest = latest.with_spectra(plain.problem.spectra - rms_s * np.outer(unit, decay))
-        slope = slope_at(latest)
-        curvature = (earlier - slope) / step_s
-        step_s = float(np.clip(slope / max(curvature, 1e-12), -rms_s, rms_s))
-        if abs(step_s) < TOLERANCE_S or rms_s + step_s < TOLERANCE_S:
-            break
-    return _Measured(rms_s * unit, pattern.axis, latest, latest.gain_over(plain))
 
 
 def own_t_star(sample: Sample, log_ecs: Array, log_corner: Array, model: SourceModel) -> tuple[Array, Array]:

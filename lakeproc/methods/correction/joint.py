@@ -6,6 +6,7 @@ the marginal likelihood over the ECS and the means, while the spread and the noi
 maximisation. The population serves the ECS only: single events are fitted afterwards, without it.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -21,7 +22,7 @@ from lakeproc.methods.correction.joint_likelihood import (
     shape_scores,
 )
 from lakeproc.methods.correction.problem import Correction, Options, Sample, magnitude_bins, taking_gaps
-from lakeproc.methods.source import SourceModel
+from lakeproc.methods.source import SourceModel, decay_per_t_star
 
 CORNER_STEPS = (0.025, 0.008)  # the finer grid is for events so exact that the first would blur them
 BLURRED_SHARE = 0.2
@@ -54,17 +55,6 @@ class Solution:
         start = replace(self.state, ecs=self.state.ecs + nearest.mean(axis=0))
         return Solution(problem, *_maximise(problem, start), self.forward)
 
-    def with_spectra(self, spectra: Array) -> "Solution":
-        """The same for other whitened spectra of the events."""
-        problem = replace(self.problem, spectra=spectra)
-        return Solution(problem, *_maximise(problem, self.state), self.forward)
-
-    def with_trend(self, pattern: Array) -> "Solution":
-        """The same if mean log stress drop may also follow this pattern over the events."""
-        problem = replace(self.problem, design=np.column_stack([self.problem.design, pattern]))
-        start = replace(self.state, means=np.append(self.state.means, 0))
-        return Solution(problem, *_maximise(problem, start), self.forward)
-
     def gain_over(self, other: "Solution") -> Array:
         """Each event's log likelihood less that in `other`, with the weights of `other` for both."""
         alike = posterior(self.problem, replace(self.state, precision=other.state.precision))
@@ -81,12 +71,30 @@ class Solution:
         others = event_scores(*at)
         return scores - others @ np.linalg.lstsq(others - others.mean(axis=0), scores - scores.mean(axis=0))[0]
 
+    @property
+    def log_ecs(self) -> Array:
+        """Less its mean."""
+        return self.state.ecs @ np.linalg.pinv(self.forward)
+
     def spectrum(self) -> tuple[Array, Array]:
-        """The ECS less its mean, and its covariance: a sandwich estimate, which holds if the noise model is off."""
+        """`log_ecs` and its covariance: a sandwich estimate, which holds if the noise model is off."""
         backward = np.linalg.pinv(self.forward)
         _, information, scores = derivatives(self.problem, self.state, self.found)
         influence = scores @ positive_inverse(information)[: len(backward)].T @ backward
         return self.state.ecs @ backward, influence.T @ influence
+
+    def strengths(self) -> tuple[Array, Array]:
+        """Those of the patterns of t*, and their covariance likewise.
+
+        An event loses weight as the solution moves away from it. For Student's t with ν degrees and n coordinates,
+        that takes 2 / (ν + n) of the square of its score from the information. Real sources are rough in much the way
+        that t* bends them, and without this their errors come out a quarter too small.
+        """
+        _, information, scores = derivatives(self.problem, self.state, self.found)
+        yielding = self.state.precision < _finest_precision(self.problem)
+        information -= (scores.T * (2 * yielding / (TAIL_DEGREES + self.problem.sizes))) @ scores
+        influence = scores @ positive_inverse(information)[:, -len(self.state.strengths) :]
+        return self.state.strengths, influence.T @ influence
 
 
 @taking_gaps
@@ -110,11 +118,16 @@ def joint(sample: Sample, options: Options) -> Correction:
     return Correction(ecs_shape + level, covariance, bins, bins.means(log_stress_drop), bin_log_ecs, misfit)
 
 
-def most_likely(sample: Sample, options: Options) -> Solution:
-    """Maximise the likelihood of all events of the sample."""
-    state = None
+def most_likely(sample: Sample, options: Options, t_star_s: Sequence[Array] = ()) -> Solution:
+    """Maximise the likelihood of all events of the sample.
+
+    `t_star_s` are patterns over the events that t* may follow, each with a strength of its own. Mean stress drop is
+    free to follow them too. The search starts with the first at full strength: from none, a small sample can settle
+    on a wrong level that hides it.
+    """
+    state, patterns = None, np.reshape(t_star_s, (len(t_star_s), len(sample.mw))).T
     for step in CORNER_STEPS:
-        problem, forward = _problem(sample, options, step)
+        problem, forward = _problem(sample, options, step, patterns)
         state, found = _maximise(problem, state or _start(problem))
         if np.mean(state.precision >= _finest_precision(problem)) < BLURRED_SHARE:
             break
@@ -122,7 +135,7 @@ def most_likely(sample: Sample, options: Options) -> Solution:
     return Solution(problem, state, found, forward)
 
 
-def _problem(sample: Sample, options: Options, step: float) -> tuple[Problem, Array]:
+def _problem(sample: Sample, options: Options, step: float, patterns: Array) -> tuple[Problem, Array]:
     """Coordinates in which the level is gone and the noise is white.
 
     Frequencies are taken upwards from the moment band, and then downwards. A coordinate is what its frequency adds to
@@ -144,9 +157,10 @@ def _problem(sample: Sample, options: Options, step: float) -> tuple[Problem, Ar
     unit_corner, (low, high) = sample.log_corner_at_1_mpa(options.model), options.log_bounds
     corners = np.arange(unit_corner.min() + (low - 0.5) / 3, unit_corner.max() + (high + 1) / 3, step)
     shapes = options.model.log_shape(sample.frequency_hz, corners) @ forward
-    design = _mean_design(sample.mw, options.min_bin_events)
+    design = np.hstack([_mean_design(sample.mw, options.min_bin_events), patterns / patterns.std(axis=0)])
+    decay = decay_per_t_star(sample.frequency_hz) @ forward
     return Problem(
-        spectra @ forward, support, sample.variance, unit_corner, design, corners, shapes, (low, high)
+        spectra @ forward, support, sample.variance, unit_corner, design, corners, shapes, (low, high), patterns, decay
     ), forward
 
 
@@ -168,36 +182,41 @@ def _start(problem: Problem) -> State:
     nearest = np.searchsorted(problem.corners, problem.unit_corner + level / 3)
     ecs = np.average(problem.spectra - problem.shapes[nearest], axis=0, weights=problem.support + 1e-9)
     precision = np.minimum(0.5 / problem.variance, _finest_precision(problem))
-    return State(ecs, np.full(problem.design.shape[1], level), 0.4, precision)
+    count = problem.patterns.shape[1]
+    means = np.append(np.full(problem.design.shape[1] - count, level), np.zeros(count))
+    return State(ecs, means, 0.4, precision, 1.0 * (np.arange(count) == 0))
 
 
 def _maximise(problem: Problem, state: State) -> tuple[State, Posterior]:
-    found, size = posterior(problem, state), len(state.ecs)
+    found = posterior(problem, state)
     for _ in range(ITERATIONS):
         previous = state
         state = _with_new_scales(problem, state, found)
         found = posterior(problem, state)
         gradient, information, _ = derivatives(problem, state, found)
         step = positive_inverse(information) @ gradient
-        step *= min(1, LONGEST_STEP / max(np.abs(problem.design @ step[size:]).mean(), 1e-12))
+        step *= min(1, LONGEST_STEP / max(_distance(problem, state, state.moved(step)), 1e-12))
         for fraction in (1, 0.4, 0.1, 0.02):
-            trial = replace(state, ecs=state.ecs + fraction * step[:size], means=state.means + fraction * step[size:])
+            trial = state.moved(fraction * step)
             if (better := posterior(problem, trial)).log_likelihood >= found.log_likelihood:
                 state, found = trial, better
                 break
-        moved = np.abs(problem.design @ (state.means - previous.means)).mean()
-        if max(moved, abs(state.spread - previous.spread)) < TOLERANCE:
+        if max(_distance(problem, previous, state), abs(state.spread - previous.spread)) < TOLERANCE:
             break
     return state, found
+
+
+def _distance(problem: Problem, one: State, other: State) -> float:
+    """Between the events' mean log stress drops, on average."""
+    return float(np.abs(problem.design @ (other.means - one.means)).mean())
 
 
 def _with_new_scales(problem: Problem, state: State, found: Posterior) -> State:
     """The spread, and each event's precision under a Student's t whose scale is the median event's."""
     departure = found.log_stress_drop - problem.design @ state.means
     spread = np.sqrt(np.mean(departure**2 + found.stress_drop_variance))
-    size = np.maximum((problem.support > 0).sum(axis=1), 1)
-    scale = max(float(np.median(found.squared_misfit / problem.variance / size)), 1e-12) * problem.variance
-    precision = (TAIL_DEGREES + size) / (TAIL_DEGREES * scale + found.squared_misfit)
+    scale = max(float(np.median(found.squared_misfit / problem.variance / problem.sizes)), 1e-12) * problem.variance
+    precision = (TAIL_DEGREES + problem.sizes) / (TAIL_DEGREES * scale + found.squared_misfit)
     precision = np.minimum(precision, _finest_precision(problem))
     return replace(state, spread=max(float(spread), LEAST_SPREAD), precision=precision)
 
@@ -205,11 +224,6 @@ def _with_new_scales(problem: Problem, state: State, found: Posterior) -> State:
 def _finest_precision(problem: Problem) -> float:
     """Beyond this an event's posterior is narrower than the grid, and the likelihood turns bumpy."""
     return float(2.5 / (np.diff(problem.shapes, axis=0) ** 2).sum(axis=1).max())
-
-
-def lead_sigmas(gain: Array) -> float:
-    """The sum of the events' gains in log likelihood, in standard deviations (Vuong 1989)."""
-    return float(gain.mean() * np.sqrt(len(gain)) / max(gain.std(), 1e-12))
 
 
 def positive_inverse(information: Array) -> Array:

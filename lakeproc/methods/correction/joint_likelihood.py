@@ -30,11 +30,20 @@ class Problem:
     corners: Array
     shapes: Array
     log_bounds: tuple[float, float]
+    patterns: Array
+    """(event, pattern): each event's t* beyond that of the ECS is its row of this times the strengths."""
+    decay: Array
+    """What a second of t* does to a spectrum."""
 
     def take(self, events: Mask) -> "Problem":
         """The same for some of the events."""
-        own = ("spectra", "support", "variance", "unit_corner", "design")
+        own = ("spectra", "support", "variance", "unit_corner", "design", "patterns")
         return replace(self, **{name: getattr(self, name)[events] for name in own})
+
+    @cached_property
+    def sizes(self) -> Array:
+        """How many coordinates each event has, and 1 at least."""
+        return np.maximum(self.support.sum(axis=1), 1)
 
     @cached_property
     def supports(self) -> tuple[Array, Mask]:
@@ -66,6 +75,18 @@ class State:
     spread: float
     precision: Array
     """One over each event's noise variance."""
+    strengths: Array
+    """Of the patterns of t*."""
+
+    def moved(self, step: Array) -> "State":
+        """By a step in the ECS, the means and the strengths, in that order."""
+        means, strengths = len(self.ecs), len(self.ecs) + len(self.means)
+        return replace(
+            self,
+            ecs=self.ecs + step[:means],
+            means=self.means + step[means:strengths],
+            strengths=self.strengths + step[strengths:],
+        )
 
 
 @dataclass(frozen=True)
@@ -74,6 +95,8 @@ class Posterior:
 
     log_likelihood: float
     event_log_likelihood: Array
+    corrected: Array
+    """The spectra less the ECS and each event's own attenuation."""
     probability: Array
     shape: Array
     log_stress_drop: Array
@@ -89,6 +112,8 @@ def posterior(problem: Problem, state: State) -> Posterior:
     spread alone.
     """
     corrected, precision = problem.spectra - state.ecs, state.precision[:, None] * problem.support
+    if len(state.strengths):
+        corrected -= np.outer(problem.patterns @ state.strengths, problem.decay)
     middle = problem.corners.mean()
     corner = 3 * (problem.corners - middle)
     unit = 3 * (problem.unit_corner - middle)
@@ -114,18 +139,21 @@ def posterior(problem: Problem, state: State) -> Posterior:
     each = peak + np.log(total) - (norm + sharpness * expected**2) / 2
     log_likelihood = each.sum() - prior_precision * np.sum((state.means - centre) ** 2) / 2
     squared_misfit = np.einsum("ij,ij->i", problem.support, corrected * (corrected - 2 * shape) + squared_shape)
-    return Posterior(float(log_likelihood), each, weight, shape, first - unit, second - first**2, squared_misfit)
+    return Posterior(
+        float(log_likelihood), each, corrected, weight, shape, first - unit, second - first**2, squared_misfit
+    )
 
 
 def event_scores(problem: Problem, state: State, found: Posterior) -> Array:
-    """Each event's d log likelihood / d(ECS, means), (event, unknown)."""
-    of_ecs = state.precision[:, None] * problem.support * (problem.spectra - state.ecs - found.shape)
+    """Each event's d log likelihood / d(ECS, means, strengths), (event, unknown)."""
+    of_ecs = state.precision[:, None] * problem.support * (found.corrected - found.shape)
     departure = found.log_stress_drop - problem.design @ state.means
-    return np.hstack([of_ecs, departure[:, None] / state.spread**2 * problem.design])
+    of_strengths = (of_ecs @ problem.decay)[:, None] * problem.patterns
+    return np.hstack([of_ecs, departure[:, None] / state.spread**2 * problem.design, of_strengths])
 
 
 def derivatives(problem: Problem, state: State, found: Posterior) -> tuple[Array, Array, Array]:
-    """Gradient, information and each event's score, for the ECS followed by the means.
+    """Gradient, information and each event's score, for the ECS, the means and the strengths.
 
     The information is what known corners would give, less the variance of the score over corners (Louis 1982).
 
@@ -143,18 +171,32 @@ def derivatives(problem: Problem, state: State, found: Posterior) -> tuple[Array
 
     corner = 3 * problem.unit_corner + found.log_stress_drop
     with_corner = found.probability @ (3 * problem.corners[:, None] * problem.shapes) - corner[:, None] * found.shape
-    mixed = sharpness * design.T @ (precision * with_corner)
+    with_corner *= sharpness * precision
+    mixed = design.T @ with_corner
 
     centre, prior_precision = problem.prior
     of_means = (design.T * (sharpness - sharpness**2 * found.stress_drop_variance)) @ design
     of_means += prior_precision * np.eye(len(of_means))
 
     gradient = scores.sum(axis=0)
-    gradient[len(of_ecs) :] -= prior_precision * (state.means - centre)
-    return gradient, np.block([[of_ecs, mixed.T], [mixed, of_means]]), scores
+    gradient[len(of_ecs) : len(of_ecs) + len(of_means)] -= prior_precision * (state.means - centre)
+    information = np.block([[of_ecs, mixed.T], [mixed, of_means]])
+    if len(state.strengths):
+        information = _with_strengths(information, problem, found, precision, with_corner)
+    return gradient, information, scores
+
+
+def _with_strengths(information: Array, problem: Problem, found: Posterior, precision: Array, mixed: Array) -> Array:
+    """An event's t* moves its ECS along `decay`, so these rows are that event's own for the ECS, taken along it."""
+    decay, patterns = precision * problem.decay, problem.patterns
+    with_shape = (found.probability * (decay @ problem.shapes.T)) @ problem.shapes
+    with_shape -= np.einsum("ij,ij->i", decay, found.shape)[:, None] * found.shape
+    along = decay - precision * with_shape
+    rows = patterns.T @ np.hstack([along, (mixed @ problem.decay)[:, None] * problem.design])
+    return np.block([[information, rows.T], [rows, (patterns.T * (along @ problem.decay)) @ patterns]])
 
 
 def shape_scores(problem: Problem, state: State, found: Posterior, change: Array) -> Array:
     """Each event's d log likelihood / dθ, for a parameter θ of the model whose d `shapes` / dθ is `change`."""
-    pull = (problem.spectra - state.ecs) * (found.probability @ change) - found.probability @ (problem.shapes * change)
+    pull = found.corrected * (found.probability @ change) - found.probability @ (problem.shapes * change)
     return state.precision * np.einsum("ij,ij->i", problem.support, pull)

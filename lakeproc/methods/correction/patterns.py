@@ -1,6 +1,7 @@
 """The pattern in place, depth and time that a quantity of each event follows, if chance does not explain it."""
 
 import math
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -33,24 +34,36 @@ class _Basis(NamedTuple):
     """How many independent ones it is the best of."""
 
 
-def clear_patterns(values: Array, error: Array, mw: Array, where: Array) -> list[Pattern]:
-    """Those of two fits that stand above chance: the one step that suits best, and polynomials along the axes.
+def clear_patterns(quantities: Sequence[tuple[Array, Array]], mw: Array, where: Array) -> Iterator[Pattern]:
+    """Those of two fits to each quantity that stand above chance: the step that suits best, and polynomials.
 
-    `where` is (event, 4): east, north, depth and time, in any units. A clear step joins the polynomials, which would
-    otherwise round it off.
+    A quantity is each event's value and its error. `where` is (event, 4): east, north, depth and time, in any units. A
+    clear step joins the polynomials, which would otherwise round it off.
     """
-    late, name = best_step(np.sign(values - np.median(values)) / error, where, STEP_EVENTS)
-    step, smooth = _Basis((late - late.mean())[:, None], np.array([name]), STEP_TRIES), _polynomials(where)
-    if stepped := _clear_fit(step, values, error, mw):
-        smooth = _Basis(np.hstack([step.columns, smooth.columns]), np.append(name, smooth.axis), STEP_TRIES)
-    return [pattern for pattern in (stepped, _clear_fit(smooth, values, error, mw)) if pattern]
+    polynomials = _polynomials(where)
+    for values, error in quantities:
+        late, name = best_step(np.sign(values - np.median(values)) / error, where, STEP_EVENTS)
+        step, smooth = _Basis((late - late.mean())[:, None], np.array([name]), STEP_TRIES), polynomials
+        if stepped := _clear_fit(step, values, error, mw):
+            smooth = _Basis(np.hstack([step.columns, smooth.columns]), np.append(name, smooth.axis), STEP_TRIES)
+        yield from filter(None, (stepped, _clear_fit(smooth, values, error, mw)))
+
+
+def above_chance(estimate: Array, covariance: Array, tries: int = 1) -> bool:
+    """Whether it lies `SIGMAS` from 0, as the best of so many `tries`.
+
+    Its χ² is turned into the normal deviate that is as rare (Wilson & Hilferty 1931).
+    """
+    chi_square, degrees = estimate @ np.linalg.solve(covariance, estimate) - 2 * math.log(tries), len(estimate)
+    variance = 2 / (9 * degrees)
+    return bool(np.cbrt(chi_square / degrees) - 1 + variance >= SIGMAS * math.sqrt(variance))
 
 
 def best_step(values: Array, where: Array, least: int) -> tuple[Mask, str]:
     """Which events lie beyond the cut that best parts high values from low, and its axis. Each side has `least`."""
     cuts = [(best_cut(values - values.mean(), along, least), name) for name, along in zip(AXES, where.T, strict=True)]
     ((_, beyond), _), axis = max(cuts, key=lambda cut: cut[0][1])
-    return np.isin(np.arange(len(values)), beyond), axis
+    return np.bincount(beyond, minlength=len(values)) > 0, axis
 
 
 def _clear_fit(basis: _Basis, values: Array, error: Array, mw: Array) -> Pattern | None:
@@ -58,8 +71,7 @@ def _clear_fit(basis: _Basis, values: Array, error: Array, mw: Array) -> Pattern
     (columns, axis, tries), count = basis, len(basis.axis)
     coefficients, covariance = _huber_fit(np.column_stack([columns, np.vander(mw - mw.mean(), 3)]), values, error)
     own = coefficients[:count]
-    chi_square = own @ np.linalg.solve(covariance[:count, :count], own)
-    if _as_sigmas(float(chi_square) - 2 * math.log(tries), count) < SIGMAS:
+    if not above_chance(own, covariance[:count, :count], tries):
         return None
     shares = own * (columns.T @ (columns @ own))
     return Pattern(columns @ own, max(AXES, key=lambda name: shares[axis == name].sum()))
@@ -96,9 +108,3 @@ def _huber_fit(design: Array, values: Array, error: Array) -> tuple[Array, Array
     leverage = np.minimum(np.einsum("ij,ij->i", design @ inverse, design), 0.9)
     influence = (design * (weight * residual / (1 - leverage))[:, None]) @ inverse / max(np.mean(weight == 1), 0.5)
     return coefficients, influence.T @ influence + 1e-6 * inverse
-
-
-def _as_sigmas(chi_square: float, degrees: int) -> float:
-    """The normal deviate that is as rare (Wilson & Hilferty 1931)."""
-    variance = 2 / (9 * degrees)
-    return (float(np.cbrt(chi_square / degrees)) - 1 + variance) / math.sqrt(variance)

@@ -12,7 +12,7 @@ from statistics import NormalDist
 import numpy as np
 
 from lakeproc.methods.arrays import Array
-from lakeproc.methods.correction.joint import Solution, lead_sigmas
+from lakeproc.methods.correction.joint import Solution
 from lakeproc.methods.source import SourceModel
 from lakeproc.methods.subevents.pulses import Pulse, amplitude_spectrum
 
@@ -67,7 +67,9 @@ def as_two_pulses(learned: Sequence[Solution], bands_hz: Sequence[Array], model:
     for own, rival, band_hz in zip(learned, rivals, bands_hz, strict=True):
         gains.append(rival.gain_over(own))
         differences.append(rival.found.log_stress_drop - own.with_model(band_hz, model).found.log_stress_drop)
-    return TwoPulses(lead_sigmas(np.concatenate(gains)), float(np.median(np.concatenate(differences))))
+    gain = np.concatenate(gains)
+    evidence = gain.mean() * np.sqrt(len(gain)) / max(gain.std(), 1e-12)
+    return TwoPulses(float(evidence), float(np.median(np.concatenate(differences))))
 
 
 def _ripples(frequency_hz: Array, log_corners: Array) -> Array:
