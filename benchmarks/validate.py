@@ -2,9 +2,10 @@
 
     python benchmarks/validate.py [PART ...] [--work FOLDER] [--weiyuan FOLDER] [--data FOLDER] [--figures FOLDER]
 
-PART is any of accuracy, breaking, subsets, paper and small; with --weiyuan, the real sample of Zhang et al. (2024), of
-halves, separate, known, choices, sensitivity and authors; and with --data, a folder that holds `ridgecrest` and
-`antilles`, of ridgecrest, alone and antilles. Simulated studies are kept in --work, if it is given, and used again.
+PART is any of accuracy, breaking, subsets, hundreds, paper and small; with --weiyuan, the real sample of Zhang et al.
+(2024), of halves, separate, known, choices, sensitivity, authors and steps; and with --data, a folder that holds
+`ridgecrest` and `antilles`, of ridgecrest, alone and antilles. Simulated studies are kept in --work, if it is given,
+and used again.
 """
 
 import argparse
@@ -12,7 +13,7 @@ import logging
 import tempfile
 from pathlib import Path
 
-from validation import accuracy, attenuation, direct, halves, level, paper, peers
+from validation import accuracy, attenuation, direct, faint_changes, halves, level, paper, peers
 from validation.bench import METHODS, Bench
 
 from lakeproc.pipeline.engine.cluster import DaskCluster
@@ -21,6 +22,7 @@ PARTS = {
     "accuracy": accuracy.recovery,
     "breaking": accuracy.breaking,
     "subsets": attenuation.false_trends,
+    "hundreds": faint_changes.few_hundreds,
     "paper": paper.synthetic_tests,
     "small": direct.small_studies,
     "halves": halves.real_halves,
@@ -29,11 +31,12 @@ PARTS = {
     "choices": level.usual_choices,
     "sensitivity": level.sensitivity,
     "authors": level.beside_the_authors,
+    "steps": faint_changes.real_steps,
     "ridgecrest": peers.ridgecrest,
     "alone": peers.each_alone,
     "antilles": peers.antilles,
 }
-NEEDS = dict.fromkeys(("halves", "separate", "known", "choices", "sensitivity", "authors"), "weiyuan")
+NEEDS = dict.fromkeys(("halves", "separate", "known", "choices", "sensitivity", "authors", "steps"), "weiyuan")
 NEEDS |= dict.fromkeys(("ridgecrest", "alone", "antilles"), "data")
 
 

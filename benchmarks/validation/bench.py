@@ -74,7 +74,9 @@ class Bench:
         return among(found := self.fitted(scenario, settings), found["resolved"])
 
     def fitted(self, scenario: Scenario, settings: Mapping[str, Any]) -> Results:
-        lake = self.run(self.folder(scenario) / "catalog.toml", settings)
+        return self.beside_truth(self.run(self.folder(scenario) / "catalog.toml", settings), scenario)
+
+    def beside_truth(self, lake: lakeproc.Lake, scenario: Scenario) -> Results:
         return columns(lake.query(BESIDE_TRUTH, {"truth": str(self.folder(scenario) / "truth.csv")}))
 
 
