@@ -104,7 +104,15 @@ def test_single_pulses_of_any_shape_are_not_taken_for_two(gamma, falloff):
     [(4, 0.12, True), (2.5, 0.12, False), (8, 0.07, False), (1, -0.4, True), (-3, 0.4, False)],
 )
 def test_two_pulses_flag_a_level_only_if_they_are_likely_and_would_move_it(evidence, difference, flagged):
-    assert TwoPulses(evidence, difference).unsettles_level == flagged
+    assert TwoPulses(evidence, difference, difference).unsettles_level == flagged
+
+
+@pytest.mark.parametrize(
+    ("evidence", "difference", "from_brune", "kept"),
+    [(3, 0.3, 0.15, True), (3, 0.2, 0.4, False), (0.5, 0.4, 0.1, False), (2, 0.1, 0.02, False), (5, 0.2, 0.2, False)],
+)
+def test_brunes_shape_is_kept_for_likely_pulses_if_it_is_nearer_to_their_level(evidence, difference, from_brune, kept):
+    assert TwoPulses(evidence, difference, from_brune).favours_brune == kept
 
 
 def test_rough_sources_are_sums_of_brune_pulses_and_a_tied_fit_finds_their_corner():

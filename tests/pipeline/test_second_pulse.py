@@ -2,6 +2,8 @@ from lakeproc.resources import recommended_settings
 from lakeproc.synthetic.catalogue import Cluster, Scenario
 from lakeproc.synthetic.files import write_study
 
+SHARE_HELD = "avg((truth.stress_drop_mpa BETWEEN stress_drop_low_mpa AND stress_drop_high_mpa)::INT)"
+
 
 def test_sources_with_a_weak_second_pulse_are_flagged_and_their_intervals_hold_the_truth(at, tmp_path):
     scenario = Scenario(350, 8, clusters=(Cluster(0, 0, 6, 0.005),), stress_drop_mpa=0.7, second_pulse=0.1)
@@ -13,5 +15,16 @@ def test_sources_with_a_weak_second_pulse_are_flagged_and_their_intervals_hold_t
         {"level_constrained": False, "level_reason": "the sources may have several pulses"}
     ]
     assert any("two Brune pulses" in note for note in summary.warnings)
-    held = "truth.stress_drop_mpa BETWEEN stress_drop_low_mpa AND stress_drop_high_mpa"
-    assert folder.beside_truth(f"avg(({held})::INT)") > 0.85
+    assert folder.beside_truth(SHARE_HELD) > 0.85
+
+
+def test_brunes_shape_is_kept_where_a_second_pulse_passes_for_another(at, tmp_path):
+    scenario = Scenario(500, 8, 3, (Cluster(0, 0, 6, 0.005),), stress_drop_mpa=0.7, second_pulse=0.1)
+    folder = at(write_study(tmp_path, scenario).parent)
+    summary = folder.run(recommended_settings() | {"subsets.kind": "all"})
+    (shape,) = folder.rows("SELECT model, best_sharpness, level_reason FROM source_shape")
+    assert (shape["model"], shape["level_reason"]) == ("brune", "the sources may have several pulses")
+    assert shape["best_sharpness"] > 1.5
+    assert folder.beside_truth(SHARE_HELD) > 0.85
+    assert any("Brune's shape is kept" in note for note in summary.warnings)
+    assert not any('set source.model = "learned"' in note for note in summary.warnings)

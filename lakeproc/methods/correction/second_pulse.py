@@ -35,6 +35,7 @@ class TwoPulses:
     evidence: float
     difference: float
     """The median log stress drop of their pulses, less that under the fitted shape."""
+    difference_from_brune: float
 
     @property
     def error(self) -> float:
@@ -46,6 +47,12 @@ class TwoPulses:
         """Where the pulses are clear, it is enough that the level may well be that far off."""
         return self.error + DIFFERENCE_ERROR * (self.evidence > CLEAR_EVIDENCE) > MOST_ERROR
 
+    @property
+    def favours_brune(self) -> bool:
+        """The fitted shape is more likely than not their disguise, and Brune's comes nearer to their level."""
+        nearer = abs(self.difference_from_brune) < abs(self.difference)
+        return self.unsettles_level and self.evidence > EVEN_EVIDENCE and nearer
+
 
 def as_two_pulses(learned: Sequence[Solution], bands_hz: Sequence[Array], model: SourceModel) -> TwoPulses:
     """From each group's solution for the learned shape, its frequencies, and the `model` that the run fits.
@@ -55,7 +62,7 @@ def as_two_pulses(learned: Sequence[Solution], bands_hz: Sequence[Array], model:
     """
     brune = replace(model, gamma=1.0, falloff=2.0)
     ripples = [_ripples(band_hz, each.problem.corners) for each, band_hz in zip(learned, bands_hz, strict=True)]
-    rivals = [each.with_model(band_hz, brune) for each, band_hz in zip(learned, bands_hz, strict=True)]
+    rivals = single = _under(brune, learned, bands_hz)
     shares: Array = np.zeros(len(LAGS))
     for _ in range(STEPS):
         shares = _better_shares(shares, np.vstack(list(map(Solution.scores, rivals, ripples))))
@@ -63,13 +70,19 @@ def as_two_pulses(learned: Sequence[Solution], bands_hz: Sequence[Array], model:
             each.with_shapes(brune.log_shape(band_hz, each.problem.corners) + np.tensordot(shares, ripple, 1))
             for each, band_hz, ripple in zip(rivals, bands_hz, ripples, strict=True)
         ]
-    gains, differences = [], []
-    for own, rival, band_hz in zip(learned, rivals, bands_hz, strict=True):
-        gains.append(rival.gain_over(own))
-        differences.append(rival.found.log_stress_drop - own.with_model(band_hz, model).found.log_stress_drop)
-    gain = np.concatenate(gains)
+    gain = np.concatenate(list(map(Solution.gain_over, rivals, learned)))
     evidence = gain.mean() * np.sqrt(len(gain)) / max(gain.std(), 1e-12)
-    return TwoPulses(float(evidence), float(np.median(np.concatenate(differences))))
+    return TwoPulses(float(evidence), _above(rivals, _under(model, learned, bands_hz)), _above(rivals, single))
+
+
+def _under(model: SourceModel, near: Sequence[Solution], bands_hz: Sequence[Array]) -> list[Solution]:
+    return [each.with_model(band_hz, model) for each, band_hz in zip(near, bands_hz, strict=True)]
+
+
+def _above(these: Sequence[Solution], those: Sequence[Solution]) -> float:
+    """The median difference of the events' log stress drops."""
+    one, other = (np.concatenate([each.found.log_stress_drop for each in side]) for side in (these, those))
+    return float(np.median(one - other))
 
 
 def _ripples(frequency_hz: Array, log_corners: Array) -> Array:

@@ -73,12 +73,12 @@ def calibrate_parts(
         raise InputError(f'moments.anchor = "{rules.anchor}" needs {NEEDS[rules.anchor]}')
     sized = on_scale(scales, model)
     selections = groups_of(sized, sampled, [np.flatnonzero(shaping[index]) for index in scales], model)
-    name, chosen_model, learned = choose_shape([each.of(sized) for each in selections], model, settings)
-    if chosen_model != model:
+    choice = choose_shape([each.of(sized) for each in selections], model, settings)
+    if (chosen_model := choice.model) != model:
         scales |= calibrated(chosen_model)
         sized = on_scale(scales, chosen_model)
     groups = [each.of(sized) for each in selections]
-    shape, shape_notes = describe_shape(name, chosen_model, learned, groups, settings)
+    shape, shape_notes = describe_shape(choice, groups, settings)
     rows = [{"part": index, **vars(scale)} for index, scale in scales.items()]
     relative = sum(row["event_count"] for row in rows if row["moment_anchor"] == "relative")
     if relative and rules.anchor != "relative":

@@ -11,7 +11,7 @@ from lakeproc.methods.arrays import Array, Indices, Mask
 from lakeproc.methods.correction.attenuation import of_like_attenuation, without
 from lakeproc.methods.correction.level import size_error, sizes_disagree
 from lakeproc.methods.correction.problem import LEAST_FREQUENCIES, Options, Sample
-from lakeproc.methods.correction.second_pulse import as_two_pulses
+from lakeproc.methods.correction.second_pulse import TwoPulses, as_two_pulses
 from lakeproc.methods.correction.shape import LearnedShape, learn_shape, shape_error, size_disagreement, with_shape
 from lakeproc.methods.neighbourhoods import clusters, compact_groups
 from lakeproc.methods.source import SourceModel
@@ -76,16 +76,31 @@ def _telling(sample: Sample, rows: Indices, t_star_s: Array) -> Group | None:
     return Group(rows[kept], band, t_star_s[kept])
 
 
-def choose_shape(
-    groups: Sequence[Sample], stated: SourceModel, settings: Settings
-) -> tuple[str, SourceModel, LearnedShape | None]:
-    """The shape's name and model, and what was learned. Brune's or Boatwright's is kept where it is likely enough."""
-    learned = learn_shape(groups, Options(stated)) if groups else None
+class Choice(NamedTuple):
+    """The shape to fit, and what the events showed, if they were enough."""
+
+    name: str
+    model: SourceModel
+    learned: LearnedShape | None = None
+    pulses: TwoPulses | None = None
+    for_pulses: bool = False
+    """Brune's shape stands in for one that several pulses explain better."""
+
+
+def choose_shape(groups: Sequence[Sample], stated: SourceModel, settings: Settings) -> Choice:
+    """Under `learned`, Brune's or Boatwright's is kept where it is likely enough."""
     named = {name: replace(stated, gamma=gamma, falloff=2.0) for name, gamma in GAMMA.items()}
-    if settings.source.model != "learned" or learned is None:
-        return next((name for name, model in named.items() if model == stated), "fixed"), stated, learned
-    allowed = ((name, model) for name, model in named.items() if _near(learned, model))
-    return *next(allowed, ("learned", with_shape(stated, learned.point))), learned
+    name, model = next((name for name, model in named.items() if model == stated), "fixed"), stated
+    if not groups:
+        return Choice(name, model)
+    learned, free = learn_shape(groups, Options(stated)), settings.source.model == "learned"
+    if free:
+        allowed = ((name, model) for name, model in named.items() if _near(learned, model))
+        name, model = next(allowed, ("learned", with_shape(stated, learned.point)))
+    pulses = as_two_pulses(learned.solutions, [group.frequency_hz for group in groups], model)
+    if free and pulses.favours_brune:
+        return Choice("brune", named["brune"], learned, replace(pulses, difference=pulses.difference_from_brune), True)
+    return Choice(name, model, learned, pulses)
 
 
 def _near(learned: LearnedShape, model: SourceModel) -> bool:
@@ -93,13 +108,12 @@ def _near(learned: LearnedShape, model: SourceModel) -> bool:
     return learned.chance(model) > KEPT_CHANCE and KEPT_FALLOFF[0] < learned.point[1] - model.falloff < KEPT_FALLOFF[1]
 
 
-def describe_shape(
-    name: str, model: SourceModel, learned: LearnedShape | None, groups: Sequence[Sample], settings: Settings
-) -> tuple[pa.Table, list[str]]:
+def describe_shape(choice: Choice, groups: Sequence[Sample], settings: Settings) -> tuple[pa.Table, list[str]]:
     """The row of `source_shape`, and notes."""
+    name, model, learned, pulses, for_pulses = choice
     row: dict[str, Any] = {"model": name, "sharpness": model.gamma, "falloff": model.falloff}
     row["event_count"] = sum(len(group.mw) for group in groups)
-    if learned is None:
+    if learned is None or pulses is None:
         note = f"source.model: a shape is learned from {GROUP_EVENTS[0]} neighbours of different sizes; Brune's is used"
         return SOURCE_SHAPE.from_rows([row]), [note] if settings.source.model == "learned" else []
 
@@ -108,7 +122,6 @@ def describe_shape(
     level, slope, pivot = (
         shape_error(learned, groups, model, tied) if settings.source.model == "learned" else (0.0, 0.0, 0.0)
     )
-    pulses = as_two_pulses(learned.solutions, [group.frequency_hz for group in groups], model)
     row |= {
         "best_sharpness": best.gamma,
         "sharpness_error": learned.gamma_error,
@@ -127,13 +140,15 @@ def describe_shape(
     notes = []
     if name == "learned":
         notes.append(f"the source shape is learned as {found}; its corners are not those that a Brune fit would give")
-    if pulses.unsettles_level:
+    if for_pulses:
+        notes.append(f"the events show {found}, as sources of several Brune pulses would; Brune's shape is kept")
+    if for_pulses or pulses.unsettles_level:
         row["level_reason"] = "the sources may have several pulses"
         notes.append(
             f"sources of two Brune pulses may explain the events, and would have {10**pulses.difference:.2g} times "
             "these stress drops; the intervals allow for it"
         )
-    if row["rejected"]:
+    if row["rejected"] and not for_pulses:
         row["level_reason"] = "the events reject the source shape"
         notes.append(
             f"the events reject the source shape γ = {model.gamma:g}, n = {model.falloff:g}, and show {found}; "
