@@ -115,6 +115,13 @@ def test_brunes_shape_is_kept_for_likely_pulses_if_it_is_nearer_to_their_level(e
     assert TwoPulses(evidence, difference, from_brune).favours_brune == kept
 
 
+def test_the_level_of_a_shape_that_was_given_up_stays_in_the_error_until_the_pulses_are_clear():
+    even, clear = (TwoPulses(evidence, 0.4, 0.0).with_brune() for evidence in (1, 6))
+    assert even.error == pytest.approx(0.4 / np.sqrt(2))
+    assert clear.error < 0.01
+    assert clear.unsettles_level
+
+
 def test_rough_sources_are_sums_of_brune_pulses_and_a_tied_fit_finds_their_corner():
     random, frequency_hz = np.random.default_rng(1), np.linspace(0, 400, 8001)
     sources = draw_sources(random, np.full(150, 1.8), (-0.8, 0.1), 0.6, 3464.0, 0.32)

@@ -36,22 +36,30 @@ class TwoPulses:
     difference: float
     """The median log stress drop of their pulses, less that under the fitted shape."""
     difference_from_brune: float
+    exchange: float = 0.0
+    """What the level gained when Brune's shape took the place of another."""
 
     @property
     def error(self) -> float:
-        """The root mean square error of a level that is off by `difference` with the chance Φ(`evidence` − 1)."""
-        return abs(self.difference) * NormalDist(EVEN_EVIDENCE).cdf(self.evidence) ** 0.5
+        """The root mean square: the level is off by `difference` with the chance Φ(`evidence` − 1), else `exchange`."""
+        chance = NormalDist(EVEN_EVIDENCE).cdf(self.evidence)
+        return (chance * self.difference**2 + (1 - chance) * self.exchange**2) ** 0.5
 
     @property
     def unsettles_level(self) -> bool:
         """Where the pulses are clear, it is enough that the level may well be that far off."""
-        return self.error + DIFFERENCE_ERROR * (self.evidence > CLEAR_EVIDENCE) > MOST_ERROR
+        return bool(self.exchange) or self.error + DIFFERENCE_ERROR * (self.evidence > CLEAR_EVIDENCE) > MOST_ERROR
 
     @property
     def favours_brune(self) -> bool:
         """The fitted shape is more likely than not their disguise, and Brune's comes nearer to their level."""
         nearer = abs(self.difference_from_brune) < abs(self.difference)
         return self.unsettles_level and self.evidence > EVEN_EVIDENCE and nearer
+
+    def with_brune(self) -> "TwoPulses":
+        """The same, once Brune's shape is the fitted one."""
+        rest = self.difference_from_brune
+        return replace(self, difference=rest, exchange=self.difference - rest)
 
 
 def as_two_pulses(learned: Sequence[Solution], bands_hz: Sequence[Array], model: SourceModel) -> TwoPulses:
@@ -72,7 +80,8 @@ def as_two_pulses(learned: Sequence[Solution], bands_hz: Sequence[Array], model:
         ]
     gain = np.concatenate(list(map(Solution.gain_over, rivals, learned)))
     evidence = gain.mean() * np.sqrt(len(gain)) / max(gain.std(), 1e-12)
-    return TwoPulses(float(evidence), _above(rivals, _under(model, learned, bands_hz)), _above(rivals, single))
+    fitted = single if model == brune else _under(model, learned, bands_hz)
+    return TwoPulses(float(evidence), _above(rivals, fitted), _above(rivals, single))
 
 
 def _under(model: SourceModel, near: Sequence[Solution], bands_hz: Sequence[Array]) -> list[Solution]:

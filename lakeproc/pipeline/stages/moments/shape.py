@@ -83,8 +83,6 @@ class Choice(NamedTuple):
     model: SourceModel
     learned: LearnedShape | None = None
     pulses: TwoPulses | None = None
-    for_pulses: bool = False
-    """Brune's shape stands in for one that several pulses explain better."""
 
 
 def choose_shape(groups: Sequence[Sample], stated: SourceModel, settings: Settings) -> Choice:
@@ -99,7 +97,7 @@ def choose_shape(groups: Sequence[Sample], stated: SourceModel, settings: Settin
         name, model = next(allowed, ("learned", with_shape(stated, learned.point)))
     pulses = as_two_pulses(learned.solutions, [group.frequency_hz for group in groups], model)
     if free and pulses.favours_brune:
-        return Choice("brune", named["brune"], learned, replace(pulses, difference=pulses.difference_from_brune), True)
+        return Choice("brune", named["brune"], learned, pulses.with_brune())
     return Choice(name, model, learned, pulses)
 
 
@@ -110,7 +108,7 @@ def _near(learned: LearnedShape, model: SourceModel) -> bool:
 
 def describe_shape(choice: Choice, groups: Sequence[Sample], settings: Settings) -> tuple[pa.Table, list[str]]:
     """The row of `source_shape`, and notes."""
-    name, model, learned, pulses, for_pulses = choice
+    name, model, learned, pulses = choice
     row: dict[str, Any] = {"model": name, "sharpness": model.gamma, "falloff": model.falloff}
     row["event_count"] = sum(len(group.mw) for group in groups)
     if learned is None or pulses is None:
@@ -140,15 +138,15 @@ def describe_shape(choice: Choice, groups: Sequence[Sample], settings: Settings)
     notes = []
     if name == "learned":
         notes.append(f"the source shape is learned as {found}; its corners are not those that a Brune fit would give")
-    if for_pulses:
+    if pulses.exchange:
         notes.append(f"the events show {found}, as sources of several Brune pulses would; Brune's shape is kept")
-    if for_pulses or pulses.unsettles_level:
+    if pulses.unsettles_level:
         row["level_reason"] = "the sources may have several pulses"
         notes.append(
             f"sources of two Brune pulses may explain the events, and would have {10**pulses.difference:.2g} times "
             "these stress drops; the intervals allow for it"
         )
-    if row["rejected"] and not for_pulses:
+    if row["rejected"] and not pulses.exchange:
         row["level_reason"] = "the events reject the source shape"
         notes.append(
             f"the events reject the source shape γ = {model.gamma:g}, n = {model.falloff:g}, and show {found}; "
