@@ -115,11 +115,25 @@ def test_brunes_shape_is_kept_for_likely_pulses_if_it_is_nearer_to_their_level(e
     assert TwoPulses(evidence, difference, from_brune).favours_brune == kept
 
 
-def test_the_level_of_a_shape_that_was_given_up_stays_in_the_error_until_the_pulses_are_clear():
-    even, clear = (TwoPulses(evidence, 0.4, 0.0).with_brune() for evidence in (1, 6))
-    assert even.error == pytest.approx(0.4 / np.sqrt(2))
-    assert clear.error < 0.01
-    assert clear.unsettles_level
+def test_a_level_stays_unsettled_once_brune_stands_in_for_the_pulses():
+    pulses = TwoPulses(6, 0.4, 0.02).with_brune()
+    assert pulses.error == pytest.approx(0.02)
+    assert pulses.unsettles_level
+
+
+def test_the_error_of_a_shape_that_is_kept_holds_what_separates_it_from_the_estimate():
+    sample = events(1, 1.7, noise=0.03)
+    learned = learn_shape([sample], Options())
+
+    def level_and_error(model):
+        fits = fit_events(sample, *learned.solutions[0].with_model(FREQUENCY, model).spectrum(), model, tied=True)
+        level, slope, pivot_mw = shape_error(learned, [sample], model, True)
+        log_stress_drop = 3 * (fits.log_corner - sample.log_corner_at_1_mpa(model))
+        return np.nanmean(log_stress_drop), np.hypot(level, slope * (sample.mw.mean() - pivot_mw))
+
+    (own, own_error), (kept, error) = map(level_and_error, (with_shape(SourceModel(), learned.point), SourceModel()))
+    assert abs(kept - own) > 2 * own_error
+    assert error == pytest.approx(np.hypot(own_error, kept - own), rel=0.05)
 
 
 def test_rough_sources_are_sums_of_brune_pulses_and_a_tied_fit_finds_their_corner():

@@ -36,19 +36,18 @@ class TwoPulses:
     difference: float
     """The median log stress drop of their pulses, less that under the fitted shape."""
     difference_from_brune: float
-    exchange: float = 0.0
-    """What the level gained when Brune's shape took the place of another."""
+    exchanged: bool = False
+    """Brune's shape stands in for one that these pulses explain better."""
 
     @property
     def error(self) -> float:
-        """The root mean square: the level is off by `difference` with the chance Φ(`evidence` − 1), else `exchange`."""
-        chance = NormalDist(EVEN_EVIDENCE).cdf(self.evidence)
-        return (chance * self.difference**2 + (1 - chance) * self.exchange**2) ** 0.5
+        """The root mean square error of a level that is off by `difference` with the chance Φ(`evidence` − 1)."""
+        return abs(self.difference) * NormalDist(EVEN_EVIDENCE).cdf(self.evidence) ** 0.5
 
     @property
     def unsettles_level(self) -> bool:
         """Where the pulses are clear, it is enough that the level may well be that far off."""
-        return bool(self.exchange) or self.error + DIFFERENCE_ERROR * (self.evidence > CLEAR_EVIDENCE) > MOST_ERROR
+        return self.exchanged or self.error + DIFFERENCE_ERROR * (self.evidence > CLEAR_EVIDENCE) > MOST_ERROR
 
     @property
     def favours_brune(self) -> bool:
@@ -58,8 +57,7 @@ class TwoPulses:
 
     def with_brune(self) -> "TwoPulses":
         """The same, once Brune's shape is the fitted one."""
-        rest = self.difference_from_brune
-        return replace(self, difference=rest, exchange=self.difference - rest)
+        return replace(self, difference=self.difference_from_brune, exchanged=True)
 
 
 def as_two_pulses(learned: Sequence[Solution], bands_hz: Sequence[Array], model: SourceModel) -> TwoPulses:

@@ -140,7 +140,8 @@ def shape_error(
 ) -> tuple[float, float, float]:
     """The error of log stress drop that the shape's own brings, √(level² + slope² (Mw − pivot)²), as those three.
 
-    The events are corrected and fitted again one standard error along each axis of the shape's covariance.
+    The events are corrected and fitted again one standard error along each axis of the shape's covariance, and with the
+    `model`'s shape: where that is kept in place of the estimate, their difference adds to the error.
     """
 
     def log_corners(point: Array) -> Array:
@@ -150,15 +151,9 @@ def shape_error(
         return np.concatenate([each.log_corner for each in fits])
 
     mw, best = np.concatenate([group.mw for group in groups]), log_corners(shape.point)
-    shifts = 3 * (
-        np.array(
-            [
-                log_corners(np.maximum(shape.point + axis, BOUNDS[0] / 2))
-                for axis in np.linalg.cholesky(shape.covariance).T
-            ]
-        )
-        - best
-    )
+    points = [np.maximum(shape.point + axis, BOUNDS[0] / 2) for axis in np.linalg.cholesky(shape.covariance).T]
+    points.append(np.array([1 / model.gamma, model.falloff]))
+    shifts = 3 * (np.array([log_corners(point) for point in points]) - best)
     fitted = np.isfinite(shifts).all(axis=0)
     slopes, levels = np.polyfit(mw[fitted], shifts[:, fitted].T, 1)
     pivot = -(slopes @ levels) / max(slopes @ slopes, 1e-12)

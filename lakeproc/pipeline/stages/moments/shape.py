@@ -138,7 +138,7 @@ def describe_shape(choice: Choice, groups: Sequence[Sample], settings: Settings)
     notes = []
     if name == "learned":
         notes.append(f"the source shape is learned as {found}; its corners are not those that a Brune fit would give")
-    if pulses.exchange:
+    if pulses.exchanged:
         notes.append(f"the events show {found}, as sources of several Brune pulses would; Brune's shape is kept")
     if pulses.unsettles_level:
         row["level_reason"] = "the sources may have several pulses"
@@ -146,7 +146,7 @@ def describe_shape(choice: Choice, groups: Sequence[Sample], settings: Settings)
             f"sources of two Brune pulses may explain the events, and would have {10**pulses.difference:.2g} times "
             "these stress drops; the intervals allow for it"
         )
-    if row["rejected"] and not pulses.exchange:
+    if row["rejected"] and not pulses.exchanged:
         row["level_reason"] = "the events reject the source shape"
         notes.append(
             f"the events reject the source shape γ = {model.gamma:g}, n = {model.falloff:g}, and show {found}; "
