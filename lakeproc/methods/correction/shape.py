@@ -58,13 +58,17 @@ class LearnedShape:
 
         It is exp(−χ² / 2), with the covariance widened by the systematic error.
         """
-        apart = self.point - (1 / model.gamma, model.falloff)
+        apart = self.point - _point_of(model)
         systematic = np.array([SYSTEMATIC_ERROR[0], STEEPER_ERROR if apart[1] > 0 else SYSTEMATIC_ERROR[1]])
         return float(np.exp(-apart @ np.linalg.solve(self.covariance + np.diag(systematic**2), apart) / 2))
 
 
 def with_shape(model: SourceModel, point: Array) -> SourceModel:
     return replace(model, gamma=float(1 / point[0]), falloff=float(point[1]))
+
+
+def _point_of(model: SourceModel) -> Array:
+    return np.array([1 / model.gamma, model.falloff])
 
 
 def learn_shape(groups: Sequence[Sample], options: Options) -> LearnedShape:
@@ -152,7 +156,8 @@ def shape_error(
 
     mw, best = np.concatenate([group.mw for group in groups]), log_corners(shape.point)
     points = [np.maximum(shape.point + axis, BOUNDS[0] / 2) for axis in np.linalg.cholesky(shape.covariance).T]
-    points.append(np.array([1 / model.gamma, model.falloff]))
+    if model != with_shape(model, shape.point):
+        points.append(_point_of(model))
     shifts = 3 * (np.array([log_corners(point) for point in points]) - best)
     fitted = np.isfinite(shifts).all(axis=0)
     slopes, levels = np.polyfit(mw[fitted], shifts[:, fitted].T, 1)
