@@ -1,4 +1,4 @@
-"""Array types shared by the kernels."""
+"""Array types and tools shared by the kernels."""
 
 from typing import Any
 
@@ -8,3 +8,9 @@ from numpy.typing import NDArray
 Array = NDArray[np.floating[Any]]
 Indices = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
+
+
+def distinct_columns(matrix: Array | Indices) -> tuple[Indices, Indices]:
+    """The first column of each run of equal columns, and the run that each column is in."""
+    begins = np.concatenate([[True], (matrix[:, 1:] != matrix[:, :-1]).any(axis=0)])
+    return np.flatnonzero(begins), np.cumsum(begins) - 1

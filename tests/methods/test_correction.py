@@ -124,6 +124,21 @@ def test_joint_takes_noise_free_spectra():
     assert np.abs(errors(sample, corner_hz, joint.joint(sample, Options()))).max() < 0.03
 
 
+@pytest.mark.parametrize("gamma", [0.5, 1, 10])
+def test_the_posterior_equals_a_plain_sum_over_corners_and_frequencies(gamma):
+    sample, _ = events(count=60, noise=0.05, gamma=gamma)
+    sample.log_amplitude[::3, 18:] = sample.log_amplitude[::4, 12:] = sample.log_amplitude[1::7, 9] = np.nan
+    solution = joint.most_likely(sample, Options(SourceModel(gamma)))
+    problem, state, found = solution.problem, solution.state, solution.found
+    misfit = (problem.support[:, None] * (problem.spectra[:, None] - state.ecs - problem.shapes) ** 2).sum(axis=2)
+    departure = 3 * (problem.corners - problem.unit_corner[:, None]) - (problem.design @ state.means)[:, None]
+    weight = np.exp(-state.precision[:, None] * misfit / 2 - (departure / state.spread) ** 2 / 2)
+    probability = weight / weight.sum(axis=1, keepdims=True)
+    np.testing.assert_allclose(found.event_log_likelihood, np.log(weight.sum(axis=1)), atol=1e-3)
+    np.testing.assert_allclose(found.shape, probability @ problem.shapes, atol=1e-4)
+    np.testing.assert_allclose(found.squared_misfit, (probability * misfit).sum(axis=1), rtol=1e-4)
+
+
 @pytest.mark.parametrize("patterns", [0, 2])
 def test_joint_gradient_and_curvature_equal_finite_differences(patterns):
     sample, _ = events(count=80, noise=0.1)

@@ -5,9 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from lakeproc.methods.arrays import Array, Mask
+from lakeproc.methods.arrays import Array, Mask, distinct_columns
 
-SHAPE_RANK = 10  # the shapes of all corners span no more dimensions than this, to one part in a thousand
+SHAPE_PRECISION = 1e-7  # the shapes of all corners span only about a dozen dimensions, to this share of the largest
+CURVATURE_RANK = 10  # that many hold them to one part in a thousand
 
 
 @dataclass(frozen=True)
@@ -54,10 +55,22 @@ class Problem:
 
     @cached_property
     def factors(self) -> tuple[Array, Array]:
-        """A basis of `shapes`, and the products of each corner's scores on it, (corner, rank²)."""
-        basis = np.linalg.eigh(self.shapes.T @ self.shapes)[1].T[-SHAPE_RANK:]
-        scores = self.shapes @ basis.T
-        return basis, (scores[:, :, None] * scores[:, None]).reshape(len(scores), -1)
+        """`shapes` as a product, (corner, rank) by (rank, coordinate), so that sums over corners have few terms."""
+        squares, axes = np.linalg.eigh(self.shapes.T @ self.shapes)
+        basis = axes.T[squares >= SHAPE_PRECISION**2 * squares[-1]]
+        return self.shapes @ basis.T, basis
+
+    @cached_property
+    def products(self) -> tuple[Array, Array]:
+        """The chief rows of that basis, and the products of each corner's loadings on them, (corner, rank²)."""
+        loadings, basis = self.factors[0][:, -CURVATURE_RANK:], self.factors[1][-CURVATURE_RANK:]
+        return basis, (loadings[:, :, None] * loadings[:, None]).reshape(len(loadings), -1)
+
+    @cached_property
+    def runs(self) -> tuple[Array, Array]:
+        """For each run of coordinates that the same events have: `support`, and each corner's Σ shape²."""
+        starts, _ = distinct_columns(self.support)
+        return self.support[:, starts], np.add.reduceat(np.matmul(*self.factors) ** 2, starts, axis=1)
 
     @property
     def prior(self) -> tuple[float, float]:
@@ -111,7 +124,8 @@ def posterior(problem: Problem, state: State) -> Posterior:
     exponents are sums of event × corner products: one matrix product. The log likelihood leaves out terms in λ and
     spread alone.
     """
-    corrected, precision = problem.spectra - state.ecs, state.precision[:, None] * problem.support
+    (loadings, basis), (has_run, squares) = problem.factors, problem.runs
+    corrected, precision = problem.spectra - state.ecs, state.precision[:, None]
     if len(state.strengths):
         corrected -= np.outer(problem.patterns @ state.strengths, problem.decay)
     middle = problem.corners.mean()
@@ -120,10 +134,10 @@ def posterior(problem: Problem, state: State) -> Posterior:
     expected = unit + problem.design @ state.means
     sharpness = 1 / state.spread**2
 
-    of_corner = np.column_stack([problem.shapes, problem.shapes**2, corner, corner**2])
-    of_event = np.column_stack(
-        [corrected * precision, -precision / 2, sharpness * expected, np.full(len(unit), -sharpness / 2)]
-    )
+    seen = problem.support * corrected
+    pull, curvature = seen @ basis.T, np.full(len(unit), -sharpness / 2)
+    of_corner = np.column_stack([loadings, squares, corner, corner**2])
+    of_event = np.column_stack([precision * pull, -precision / 2 * has_run, sharpness * expected, curvature])
     weight = of_event @ of_corner.T
     peak = weight.max(axis=1)
     weight -= peak[:, None]
@@ -132,15 +146,15 @@ def posterior(problem: Problem, state: State) -> Posterior:
     weight *= 1 / total[:, None]
 
     moments = weight @ of_corner
-    shape, squared_shape = np.split(moments[:, :-2], 2, axis=1)
+    loading, squared_shape = moments[:, : len(basis)], moments[:, len(basis) : -2]
     first, second = moments[:, -2], moments[:, -1]
-    norm = np.einsum("ij,ij->i", precision * corrected, corrected)
+    norm = np.vecdot(seen, corrected)
     centre, prior_precision = problem.prior
-    each = peak + np.log(total) - (norm + sharpness * expected**2) / 2
+    each = peak + np.log(total) - (state.precision * norm + sharpness * expected**2) / 2
     log_likelihood = each.sum() - prior_precision * np.sum((state.means - centre) ** 2) / 2
-    squared_misfit = np.einsum("ij,ij->i", problem.support, corrected * (corrected - 2 * shape) + squared_shape)
+    squared_misfit = norm - 2 * np.vecdot(pull, loading) + np.vecdot(has_run, squared_shape)
     return Posterior(
-        float(log_likelihood), each, corrected, weight, shape, first - unit, second - first**2, squared_misfit
+        float(log_likelihood), each, corrected, weight, loading @ basis, first - unit, second - first**2, squared_misfit
     )
 
 
@@ -163,14 +177,15 @@ def derivatives(problem: Problem, state: State, found: Posterior) -> tuple[Array
     scores = event_scores(problem, state, found)
 
     # Events with the same support are summed before the products are taken, as there are few such kinds.
-    (supports, members), (basis, products) = problem.supports, problem.factors
+    (supports, members), (basis, products) = problem.supports, problem.products
     squares = ((members * state.precision**2) @ found.probability @ products).reshape(-1, len(basis), len(basis))
     mean, seen = precision * (found.shape @ basis.T @ basis), supports[:, None] * basis
     of_ecs = np.diag(precision.sum(axis=0)) + mean.T @ mean
     of_ecs -= seen.reshape(-1, len(of_ecs)).T @ (squares @ seen).reshape(-1, len(of_ecs))
 
     corner = 3 * problem.unit_corner + found.log_stress_drop
-    with_corner = found.probability @ (3 * problem.corners[:, None] * problem.shapes) - corner[:, None] * found.shape
+    loadings, basis = problem.factors
+    with_corner = found.probability @ (3 * problem.corners[:, None] * loadings) @ basis - corner[:, None] * found.shape
     with_corner *= sharpness * precision
     mixed = design.T @ with_corner
 
@@ -188,8 +203,8 @@ def derivatives(problem: Problem, state: State, found: Posterior) -> tuple[Array
 
 def _with_strengths(information: Array, problem: Problem, found: Posterior, precision: Array, mixed: Array) -> Array:
     """An event's t* moves its ECS along `decay`, so these rows are that event's own for the ECS, taken along it."""
-    decay, patterns = precision * problem.decay, problem.patterns
-    with_shape = (found.probability * (decay @ problem.shapes.T)) @ problem.shapes
+    decay, patterns, (loadings, basis) = precision * problem.decay, problem.patterns, problem.factors
+    with_shape = (found.probability * (decay @ basis.T @ loadings.T)) @ loadings @ basis
     with_shape -= np.einsum("ij,ij->i", decay, found.shape)[:, None] * found.shape
     along = decay - precision * with_shape
     rows = patterns.T @ np.hstack([along, (mixed @ problem.decay)[:, None] * problem.design])

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lakeproc.methods.arrays import Array, Indices, Mask
+from lakeproc.methods.arrays import Array, Indices, Mask, distinct_columns
 from lakeproc.methods.compiled import compiled
 from lakeproc.methods.spectra.weighting import Records, weigh
 
@@ -68,7 +68,7 @@ def block_share(records: Records, terms: Array, outlier_misfit: float) -> Share:
         spectra = terms[records.station] + terms[records.path] + found.residual * found.share / share
         level = found.offset
     weight = found.weight[:, None] * np.column_stack([share, found.standing])
-    first, matrix_of_frequency = _distinct_columns(weight)
+    first, matrix_of_frequency = distinct_columns(weight)
     structure = records.event_start, records.station, records.path, len(terms)
     matrices = np.stack([_matrix(weight[:, f].copy(), *structure) for f in first])
     right_side = _right_side(np.nan_to_num(np.column_stack([spectra, level])), weight, *structure)
@@ -79,7 +79,7 @@ def block_share(records: Records, terms: Array, outlier_misfit: float) -> Share:
 def add_shares(shares: Sequence[Share]) -> Share:
     """The share of several blocks together."""
     choices = np.stack([share.matrix_of_frequency for share in shares])
-    first, matrix_of_frequency = _distinct_columns(choices)
+    first, matrix_of_frequency = distinct_columns(choices)
     matrices = np.zeros((len(first), *shares[0].matrices.shape[1:]))
     for share in shares:
         matrices += share.matrices[share.matrix_of_frequency[first]]
@@ -172,12 +172,6 @@ def _regularisation(unknowns: Unknowns) -> tuple[Array, Array]:
         log_time = unknowns.log_travel_time[paths]
         spreading[paths] = np.average(log_time, weights=unknowns.record_count[paths]) - log_time
     return penalty, damping * spreading
-
-
-def _distinct_columns(matrix: Array | Indices) -> tuple[Indices, Indices]:
-    """The first column of each run of equal columns, and the run that each column is in."""
-    begins = np.concatenate([[True], (matrix[:, 1:] != matrix[:, :-1]).any(axis=0)])
-    return np.flatnonzero(begins), np.cumsum(begins) - 1
 
 
 def _median(histogram: Indices) -> float:
