@@ -33,6 +33,7 @@ PAPER_RULE = ("--set", "subsets.random_bases=500")
 READ_ALL = (
     "import sys; from obspy.io.sac import SACTrace\nfor path in sys.stdin.read().splitlines(): SACTrace.read(path)"
 )
+LIBRARIES = "import distributed, duckdb, fsspec, numba, pyarrow.parquet, pydantic"
 EMPTY_JOB = """
 from distributed import Client
 with Client(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as client:
@@ -109,15 +110,16 @@ def _against_obspy(
     ours, loop_s = middle([each[0] for each in turns]), statistics.median(each[1] for each in turns)
     alone = middle([run(1, *options) for _ in range(setup.repeats if ours.wall_s < 10 else 1)])
     listed = "\n".join(map(str, files))
-    script_s, empty_s = (
+    script_s, libraries_s, empty_s = (
         median_s(partial(subprocess.run, [sys.executable, "-c", code], input=listed, text=True, check=True), 3)
-        for code in (READ_ALL, EMPTY_JOB)
+        for code in (READ_ALL, LIBRARIES, EMPTY_JOB)
     )
     print(
         f"{name}: {ours.wall_s:.1f} s ({ours.cpu_s:.1f} s of CPU) for {ours.summary['fitted']:,} fitted events, "
         f"{ours.wall_s / loop_s:.2f} times the {loop_s:.2f} s of SACTrace.read over {len(files):,} verticals "
         f"(target: {target})\n  {ours.stages}\n"
         f"  {ours.wall_s / script_s:.2f} times the {script_s:.2f} s of that loop as a script, with its imports\n"
+        f"  loading the libraries alone takes {libraries_s:.2f} s, {libraries_s / loop_s:.2f} times the loop\n"
         f"  a script that gives Dask one empty task takes {empty_s:.2f} s, {empty_s / loop_s:.2f} times the loop\n"
         f"  one worker: {alone.wall_s:.1f} s ({alone.cpu_s:.1f} s of CPU), "
         f"{alone.wall_s / ours.wall_s:.2f} times as long",
