@@ -44,7 +44,7 @@ class CorrectionSettings(Section):
     """Full bins that a subset needs."""
     min_lowest_bin_share: Fraction = 0.33
     """A lowest bin with under this share of the next one's events is the catalogue's edge, and is left out, as are
-    events within 0.05 of a sharp edge. 0 keeps both."""
+    events within 0.05 of a sharp edge. 0 keeps both, and `joint` always does."""
     whiten: bool = True
     """`desc` compares its bins after removing their levels and weighting their frequencies by the noise. Without it,
     they are compared as in the paper: levelled in the moment band, with every frequency alike."""

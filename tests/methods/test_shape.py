@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from scipy.stats import spearmanr
 
+from lakeproc.methods.correction.joint import most_likely
+from lakeproc.methods.correction.joint_likelihood import t_star_scatter_s
 from lakeproc.methods.correction.level import Level, size_error, sizes_disagree, why_unconstrained
 from lakeproc.methods.correction.problem import Options, Sample
 from lakeproc.methods.correction.second_pulse import TwoPulses, as_two_pulses
@@ -56,6 +58,20 @@ def test_the_search_follows_a_sagging_ridge_to_its_sharp_end():
     learned = learn_shape([events(4, 1.3, count=200, noise=0.2, seed=2)], Options())  # a climb alone stops at n = 1.57
     assert learned.point == pytest.approx([1 / 4, 1.3], abs=0.2)
     assert learned.chance(SourceModel(2, 2)) < 1e-6
+
+
+def test_small_events_that_hardly_fix_a_level_do_not_make_the_shape_precise():
+    learned = learn_shape([events(1, 1.7, count=110, noise=0.25, seed=21)], Options())  # their step is near singular
+    assert np.sqrt(np.diag(learned.covariance)).min() > 0.1
+
+
+@pytest.mark.parametrize("scatter_s", [0, 0.001, 0.002])
+def test_the_scatter_of_t_star_between_events_is_measured(scatter_s):
+    sample, t_star_s = events(1, 2, count=600), np.random.default_rng(9).normal(0, scatter_s, (600, 1))
+    terms = sample.log_amplitude + np.log10(np.exp(-np.pi * FREQUENCY * t_star_s))
+    solution = most_likely(replace(sample, log_amplitude=terms), Options())
+    found_s = 0.06 * t_star_scatter_s(solution.problem, solution.state, solution.found)
+    assert found_s == pytest.approx(scatter_s, rel=0.25, abs=0.0002)
 
 
 @pytest.mark.parametrize(("falloff", "allowed"), [(1.78, False), (2.22, True), (2.32, False)])

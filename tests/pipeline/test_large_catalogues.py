@@ -46,15 +46,27 @@ def test_attenuation_that_differs_between_clusters_is_not_taken_for_a_shape(larg
     assert large.value("SELECT event_count FROM calibration", "whole") == 3000
 
 
-def test_no_group_that_shows_the_shape_spans_two_clusters():
-    random, cluster = np.random.default_rng(0), np.repeat(np.arange(9), 110)
-    longitude, latitude = (np.array(PLACES_KM)[cluster] + random.random((len(cluster), 2))).T / 111
+def shape_groups(cluster, log_moment_nm):
+    longitude, latitude = (np.array(PLACES_KM)[cluster] + np.random.default_rng(0).random((len(cluster), 2))).T / 111
     time = pa.array(np.arange(len(cluster)), pa.timestamp("us", "UTC"))
     places = pa.table({"latitude": latitude, "longitude": longitude, "depth_km": 6.0 + 0 * cluster, "time": time})
-    frequency_hz, log_moment_nm, ones = np.arange(2.0, 12), random.uniform(10, 14, len(cluster)), 1.0 + 0 * cluster
+    frequency_hz, ones = np.arange(2.0, 12), 1.0 + 0 * cluster
     sample = Sample(frequency_hz, np.outer(cluster, np.ones(10)), frequency_hz, log_moment_nm, ones, ones, np.eye(10))
-    groups = groups_of(sample, places, [np.arange(len(cluster))], SourceModel())
+    return groups_of(sample, places, [np.arange(len(cluster))], SourceModel())
+
+
+def test_no_group_that_shows_the_shape_spans_two_clusters():
+    cluster = np.repeat(np.arange(9), 110)
+    groups = shape_groups(cluster, np.random.default_rng(1).uniform(10, 14, len(cluster)))
     assert [np.ptp(cluster[group.rows]) for group in groups] == [0] * 9
+
+
+def test_events_at_a_sharp_edge_do_not_judge_the_shape_and_those_of_a_soft_one_do():
+    random, cluster = np.random.default_rng(0), np.zeros(150, int)
+    cut_mw, soft_mw = 1 + random.exponential(0.43, 150), random.normal(1.7, 0.5, 150)
+    (cut,), (soft,) = (shape_groups(cluster, 1.5 * mw + 9.1) for mw in (cut_mw, soft_mw))
+    assert 1.05 < cut_mw[cut.rows].min() < 1.1
+    assert len(soft.rows) == 150
 
 
 def test_terms_that_start_from_a_sample_are_those_of_all_records(large, monkeypatch):

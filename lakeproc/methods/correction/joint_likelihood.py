@@ -177,9 +177,9 @@ def derivatives(problem: Problem, state: State, found: Posterior) -> tuple[Array
     scores = event_scores(problem, state, found)
 
     # Events with the same support are summed before the products are taken, as there are few such kinds.
-    (supports, members), (basis, products) = problem.supports, problem.products
-    squares = ((members * state.precision**2) @ found.probability @ products).reshape(-1, len(basis), len(basis))
-    mean, seen = precision * (found.shape @ basis.T @ basis), supports[:, None] * basis
+    (supports, members), (chief, products) = problem.supports, problem.products
+    squares = ((members * state.precision**2) @ found.probability @ products).reshape(-1, len(chief), len(chief))
+    mean, seen = precision * (found.shape @ chief.T @ chief), supports[:, None] * chief
     of_ecs = np.diag(precision.sum(axis=0)) + mean.T @ mean
     of_ecs -= seen.reshape(-1, len(of_ecs)).T @ (squares @ seen).reshape(-1, len(of_ecs))
 
@@ -203,12 +203,30 @@ def derivatives(problem: Problem, state: State, found: Posterior) -> tuple[Array
 
 def _with_strengths(information: Array, problem: Problem, found: Posterior, precision: Array, mixed: Array) -> Array:
     """An event's t* moves its ECS along `decay`, so these rows are that event's own for the ECS, taken along it."""
-    decay, patterns, (loadings, basis) = precision * problem.decay, problem.patterns, problem.factors
-    with_shape = (found.probability * (decay @ basis.T @ loadings.T)) @ loadings @ basis
-    with_shape -= np.einsum("ij,ij->i", decay, found.shape)[:, None] * found.shape
-    along = decay - precision * with_shape
+    along, patterns = _along_decay(problem, found, precision), problem.patterns
     rows = patterns.T @ np.hstack([along, (mixed @ problem.decay)[:, None] * problem.design])
     return np.block([[information, rows.T], [rows, (patterns.T * (along @ problem.decay)) @ patterns]])
+
+
+def _along_decay(problem: Problem, found: Posterior, precision: Array) -> Array:
+    """Each event's information on the ECS, times `decay`: (event, coordinate), as `precision` is."""
+    decay, (loadings, basis) = precision * problem.decay, problem.factors
+    with_shape = (found.probability * (decay @ basis.T @ loadings.T)) @ loadings @ basis
+    with_shape -= np.einsum("ij,ij->i", decay, found.shape)[:, None] * found.shape
+    return decay - precision * with_shape
+
+
+def t_star_scatter_s(problem: Problem, state: State, found: Posterior) -> float:
+    """How much t* differs from one event to the next, for each unit of their noise 1 / √λ.
+
+    It is one step of Fisher's scoring from none. With u and I the score and the information of an event's own t*, its
+    square is Σ (u² − I) / λ over Σ (I / λ)².
+    """
+    precision = state.precision[:, None] * problem.support
+    score = (precision * (found.corrected - found.shape)) @ problem.decay
+    information = _along_decay(problem, found, precision) @ problem.decay
+    excess = np.sum((score**2 - information) / state.precision)
+    return float(np.sqrt(max(excess, 0) / np.sum((information / state.precision) ** 2)))
 
 
 def shape_scores(problem: Problem, state: State, found: Posterior, change: Array) -> Array:

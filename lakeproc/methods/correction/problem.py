@@ -151,11 +151,15 @@ def magnitude_bins(sample: Sample, options: Options) -> Bins:
 def bins_of(mw: Array, options: Options) -> Bins:
     """`magnitude_bins` of events with these magnitudes."""
     if options.min_lowest_bin_share and len(mw):
-        edge_mw, quartile_mw = np.percentile(mw, [5, 25])
-        if quartile_mw - edge_mw < SHARP_EDGE_MW:
-            with suppress(Unsolvable):
-                return _bins_from(edge_mw + EDGE_REACH_MW, mw, options)
+        with suppress(Unsolvable):
+            return _bins_from(clear_of_edge_mw(mw), mw, options)
     return _bins_from(-np.inf, mw, options)
+
+
+def clear_of_edge_mw(mw: Array) -> float:
+    """The least Mw that is clear of a sharp lower edge of these magnitudes, or −∞ if their edge is gradual."""
+    edge_mw, quartile_mw = np.percentile(mw, [5, 25])
+    return float(edge_mw + EDGE_REACH_MW) if quartile_mw - edge_mw < SHARP_EDGE_MW else -np.inf
 
 
 def _bins_from(least_mw: float, mw: Array, options: Options) -> Bins:

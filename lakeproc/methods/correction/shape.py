@@ -13,7 +13,7 @@ import numpy as np
 
 from lakeproc.methods.arrays import Array, Mask
 from lakeproc.methods.correction.joint import Solution, most_likely, positive_inverse
-from lakeproc.methods.correction.joint_likelihood import derivatives, posterior
+from lakeproc.methods.correction.joint_likelihood import derivatives, posterior, t_star_scatter_s
 from lakeproc.methods.correction.problem import Options, Sample
 from lakeproc.methods.fitting import corner_weights, propagate
 from lakeproc.methods.parameters import fit_events
@@ -30,9 +30,9 @@ ITERATIONS = 10
 SETTLED_MISFIT = 1.0  # the χ² expected of three conditions and two unknowns
 SYSTEMATIC_ERROR = np.array([0.08, 0.07])  # how far Brune pulses, simple or rough, stray through real records
 STEEPER_ERROR = 0.11  # in place of the second, towards a steeper fall-off: rough ones stray that way alone
-# t* is let vary between events by this much for each unit of their scatter, so 1.5 ms for a usual 0.05. With more,
-# rough sources are taken for a steeper fall-off.
-T_STAR_SCATTER_S = 0.03
+# t* is let vary between events by up to this much for each unit of their scatter, so 1.5 ms for a usual 0.05. With
+# more, rough sources are taken for a steeper fall-off.
+MOST_T_STAR_SCATTER_S = 0.03
 SIZE_SYSTEMATIC_ERROR = 0.07  # what simulations show beyond the stated error
 SMALL_SHARE = 0.6  # small events are many and tell little, so they get the larger part
 
@@ -81,8 +81,8 @@ def learn_shape(groups: Sequence[Sample], options: Options) -> LearnedShape:
     Far from the ridge χ² is nearly flat, so the search first climbs the likelihood from Brune's shape. That stalls
     where the ridge sags, or at a bound. If it leaves a misfit, χ² itself is then descended.
     """
-    groups = [_with_free_attenuation(group) for group in groups]
     first = replace(options, model=with_shape(options.model, BRUNE))
+    groups = [_with_free_attenuation(group, first) for group in groups]
     here = _Trial(BRUNE, groups, options.model, [most_likely(group, first) for group in groups])
     reach, step = LONGEST_STEP, np.zeros(2)
     for _ in range(ITERATIONS):
@@ -116,9 +116,15 @@ class _Trial:
         return _Trial(point, self.groups, self.model, self.solutions)
 
     def climb(self) -> tuple[Array, Array]:
-        """The Gauss-Newton step, with the likelihood's curvature mirrored so that it climbs, and the information."""
-        probes = (self.moved(self.point + probe).misfit for probe in PROBE * np.eye(2))
-        change = np.column_stack([misfit - self.misfit for misfit in probes]) / PROBE
+        """The Gauss-Newton step, with the likelihood's curvature mirrored so that it climbs, and the information.
+
+        Where the small events hardly fix a level, d and σ leap together from one shape to the next. So it is the change
+        of d / σ that is probed: that of d would pass for great precision.
+        """
+        probes = (self.moved(self.point + probe) for probe in PROBE * np.eye(2))
+        error = np.sqrt(self.covariance[2, 2])
+        misfits = np.array([[*each.misfit[:2], error * each.whitened[2]] for each in probes])
+        change = (misfits - self.misfit).T / PROBE
         change[:2] = -np.linalg.inv(positive_inverse(-(change[:2] + change[:2].T) / 2))
         weighted = np.linalg.solve(self.covariance, change).T
         information = weighted @ change + np.eye(2) / PRIOR_SPREAD**2
@@ -207,8 +213,11 @@ def _pooled(values_and_variances: Sequence[tuple[float, float]]) -> tuple[float,
     return float(np.average(values, weights=precision)), float(np.hypot(precision.sum() ** -0.5, SIZE_SYSTEMATIC_ERROR))
 
 
-def _with_free_attenuation(sample: Sample) -> Sample:
-    decay = T_STAR_SCATTER_S * decay_per_t_star(sample.frequency_hz)
+def _with_free_attenuation(sample: Sample, options: Options) -> Sample:
+    """With the scatter of t* that the events show, as noise. Allowing for more would bias the shape."""
+    plain = most_likely(sample, options)
+    scatter_s = min(t_star_scatter_s(plain.problem, plain.state, plain.found), MOST_T_STAR_SCATTER_S)
+    decay = scatter_s * decay_per_t_star(sample.frequency_hz)
     return replace(sample, noise_covariance=sample.noise_covariance + np.outer(decay, decay))
 
 

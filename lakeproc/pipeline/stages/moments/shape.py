@@ -10,7 +10,7 @@ import pyarrow as pa
 from lakeproc.methods.arrays import Array, Indices, Mask
 from lakeproc.methods.correction.attenuation import of_like_attenuation, without
 from lakeproc.methods.correction.level import size_error, sizes_disagree
-from lakeproc.methods.correction.problem import LEAST_FREQUENCIES, Options, Sample
+from lakeproc.methods.correction.problem import LEAST_FREQUENCIES, Options, Sample, clear_of_edge_mw
 from lakeproc.methods.correction.second_pulse import TwoPulses, as_two_pulses
 from lakeproc.methods.correction.shape import LearnedShape, learn_shape, shape_error, size_disagreement, with_shape
 from lakeproc.methods.neighbourhoods import clusters, compact_groups
@@ -38,6 +38,11 @@ class Group(NamedTuple):
         """Their terms, freed of that trend."""
         return without(sample.take(self.rows, self.band), self.t_star_s)
 
+    def clear_of_edge(self, mw: Array) -> "Group":
+        """Less the events at a sharp lower edge. Noise put them there, and they would disagree with larger ones."""
+        kept = mw[self.rows] >= clear_of_edge_mw(mw[self.rows])
+        return Group(self.rows[kept], self.band, self.t_star_s[kept])
+
 
 def groups_of(sample: Sample, events: pa.Table, parts: Sequence[Indices], model: SourceModel) -> list[Group]:
     """The largest groups of neighbouring `events`, from the rows of each part of the network.
@@ -61,7 +66,7 @@ def groups_of(sample: Sample, events: pa.Table, parts: Sequence[Indices], model:
             chosen.append(whole._replace(t_star_s=alike[0][1]))
         else:
             chosen += filter(None, (_telling(sample, whole.rows[own], t_star_s) for own, t_star_s in alike))
-    return chosen
+    return [each.clear_of_edge(sample.mw) for each in chosen]
 
 
 def _telling(sample: Sample, rows: Indices, t_star_s: Array) -> Group | None:
