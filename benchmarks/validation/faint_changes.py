@@ -14,7 +14,7 @@ from lakeproc.settings.catalogue import Settings
 from lakeproc.synthetic.catalogue import Cluster, Scenario
 from validation.bench import RECOMMENDED, Bench, among, columns, pooled, print_markdown
 
-SEEDS = range(10000, 10008)  # lower seeds served to design the tests
+SEEDS = range(10000, 10024)  # lower seeds served to design the tests
 FAR_OFF = 0.2
 TWO = Scenario(events=200, stations=6, stress_drop_mpa=1.0)
 ONE = replace(TWO, clusters=(Cluster(0, 0, 7, 0.005),))

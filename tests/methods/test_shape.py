@@ -87,6 +87,11 @@ def test_small_and_large_events_agree_under_the_right_shape_alone():
     assert size_error(*wrong) == pytest.approx(abs(wrong[0]) / 2, rel=0.1)
 
 
+def test_many_events_show_a_disagreement_of_under_a_factor_of_two_and_few_do_not():
+    assert sizes_disagree(np.log10(1 / 1.65), 0.08)
+    assert not sizes_disagree(np.log10(1 / 1.65), 0.15)
+
+
 def test_an_uncertain_shape_tilts_stress_drop_about_the_middle_of_the_events():
     sample = events(3, 1.3)
     learned = learn_shape([sample], Options())

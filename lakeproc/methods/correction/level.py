@@ -8,8 +8,7 @@ from lakeproc.methods.arrays import Array, Mask
 
 NEAR_BOUND = 0.02  # in log stress drop
 LEAST_RESOLVED = 5
-SIZE_FACTOR = 1.8  # simulations of a few hundred events, with the right shape, reach 1.7
-SIZE_SIGMAS = 2.5
+SIZE_SIGMAS = 2.5  # a factor of 1.5 at least, as the error has a systematic part
 LEAST_CYCLES = 2.5
 LEAST_PLATEAU = 1.7
 LOW_CORNERS = 0.1
@@ -41,8 +40,8 @@ def on_bound(log_stress_drop: Array, log_bounds: tuple[float, float]) -> Mask:
 
 
 def sizes_disagree(difference: float, error: float) -> bool:
-    """Whether the log levels from small and from large events differ by over a factor of 1.8, and not by chance."""
-    return abs(difference) > max(np.log10(SIZE_FACTOR), SIZE_SIGMAS * error)
+    """Whether the log levels from small and from large events differ by more than chance explains."""
+    return abs(difference) > SIZE_SIGMAS * error
 
 
 def size_error(difference: float, error: float) -> float:
