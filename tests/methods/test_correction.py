@@ -93,6 +93,19 @@ def test_stated_error_is_the_spread_over_samples(name, whiten):
     assert 0.6 < np.sqrt(np.mean(stated) / np.mean(levels)) < 1.6
 
 
+def test_joint_states_its_error_in_full_where_sources_are_rough():
+    """Each source is bent by a few broad waves, so that its weight hangs on the correction itself."""
+    waves = np.cos(np.pi * np.outer([2, 3], np.linspace(0, 1, len(FREQUENCY))))
+    weights, levels, stated = corner_weights(FREQUENCY, np.log10([15.0]), SourceModel()), [], []
+    for seed in range(150):
+        sample, _ = events(seed, count=200, mw_range=(1.0, 2.6))
+        bends = np.random.default_rng([seed, 1]).normal(0, 0.08, (200, len(waves))) @ waves
+        found = joint.joint(replace(sample, log_amplitude=sample.log_amplitude + bends), Options())
+        levels.append(weights @ found.log_ecs)
+        stated.append(propagate(weights, found.covariance)[0])
+    assert np.sqrt(np.mean(stated)) == pytest.approx(np.std(levels), rel=0.15)
+
+
 def test_whitened_desc_recovers_the_correction_and_is_steadier_where_the_moment_band_is_noisy():
     covariance = np.eye(24) + 6 * np.outer(LEVELLED, LEVELLED)
     levels = {False: [], True: []}

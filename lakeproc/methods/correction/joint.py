@@ -79,22 +79,25 @@ class Solution:
     def spectrum(self) -> tuple[Array, Array]:
         """`log_ecs` and its covariance: a sandwich estimate, which holds if the noise model is off."""
         backward = np.linalg.pinv(self.forward)
-        _, information, scores = derivatives(self.problem, self.state, self.found)
-        influence = scores @ positive_inverse(information)[: len(backward)].T @ backward
+        influence = self._influence()[:, : len(backward)] @ backward
         return self.state.ecs @ backward, influence.T @ influence
 
     def strengths(self) -> tuple[Array, Array]:
-        """Those of the patterns of t*, and their covariance likewise.
+        """Those of the patterns of t*, and their covariance likewise."""
+        influence = self._influence()[:, -len(self.state.strengths) :]
+        return self.state.strengths, influence.T @ influence
+
+    def _influence(self) -> Array:
+        """How far each event moves the ECS, the means and the strengths: (event, unknown).
 
         An event loses weight as the solution moves away from it. For Student's t with ν degrees and n coordinates,
         that takes 2 / (ν + n) of the square of its score from the information. Real sources are rough in much the way
-        that t* bends them, and without this their errors come out a quarter too small.
+        that a level or t* bends them, and without this their errors come out a quarter too small.
         """
         _, information, scores = derivatives(self.problem, self.state, self.found)
         yielding = self.state.precision < _finest_precision(self.problem)
         information -= (scores.T * (2 * yielding / (TAIL_DEGREES + self.problem.sizes))) @ scores
-        influence = scores @ positive_inverse(information)[:, -len(self.state.strengths) :]
-        return self.state.strengths, influence.T @ influence
+        return scores @ positive_inverse(information)
 
 
 @taking_gaps

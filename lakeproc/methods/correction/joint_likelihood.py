@@ -160,10 +160,14 @@ def posterior(problem: Problem, state: State) -> Posterior:
 
 def event_scores(problem: Problem, state: State, found: Posterior) -> Array:
     """Each event's d log likelihood / d(ECS, means, strengths), (event, unknown)."""
-    of_ecs = state.precision[:, None] * problem.support * (found.corrected - found.shape)
+    of_ecs = _ecs_scores(problem, state, found)
     departure = found.log_stress_drop - problem.design @ state.means
     of_strengths = (of_ecs @ problem.decay)[:, None] * problem.patterns
     return np.hstack([of_ecs, departure[:, None] / state.spread**2 * problem.design, of_strengths])
+
+
+def _ecs_scores(problem: Problem, state: State, found: Posterior) -> Array:
+    return state.precision[:, None] * problem.support * (found.corrected - found.shape)
 
 
 def derivatives(problem: Problem, state: State, found: Posterior) -> tuple[Array, Array, Array]:
@@ -222,9 +226,8 @@ def t_star_scatter_s(problem: Problem, state: State, found: Posterior) -> float:
     It is one step of Fisher's scoring from none. With u and I the score and the information of an event's own t*, its
     square is Σ (u² − I) / λ over Σ (I / λ)².
     """
-    precision = state.precision[:, None] * problem.support
-    score = (precision * (found.corrected - found.shape)) @ problem.decay
-    information = _along_decay(problem, found, precision) @ problem.decay
+    score = _ecs_scores(problem, state, found) @ problem.decay
+    information = _along_decay(problem, found, state.precision[:, None] * problem.support) @ problem.decay
     excess = np.sum((score**2 - information) / state.precision)
     return float(np.sqrt(max(excess, 0) / np.sum((information / state.precision) ** 2)))
 
