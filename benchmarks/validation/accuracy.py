@@ -28,7 +28,7 @@ HARD_CASES = {
     "No event above Mw 2": (replace(STANDARD, mw_range=(1, 2)), {}),
     "Noise 5 times as loud": (replace(STANDARD, noise_m_s=5e-8), {}),
     "t* steps by 5 ms, in one period": (replace(STANDARD, t_star_step_s=0.005), {}),
-    "200 events, too few to part the clusters": (replace(STANDARD, events=200, stations=6), {}),
+    "200 events, about 100 in each cluster": (replace(STANDARD, events=200, stations=6), {}),
     "Mw = M fails by 0.2": (STANDARD, WRONG_ANCHOR),
     "The same, with responses": (replace(STANDARD, counts_per_m_s=5e9), WRONG_ANCHOR | RESPONSES),
 }

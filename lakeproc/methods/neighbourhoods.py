@@ -1,6 +1,7 @@
 """Neighbourhoods of events, and the size of a group of them."""
 
 import itertools
+from collections.abc import Callable
 
 import numpy as np
 
@@ -51,12 +52,17 @@ def neighbourhoods(
     return {base: np.frombuffer(members, np.int32) for members, base in found.items()}
 
 
-def clusters(position_km: Array, gap_km: float | None = None) -> list[Indices]:
+def clusters(
+    position_km: Array,
+    gap_km: float | None = None,
+    least: int = LARGE_CLUSTER,
+    suffices: Callable[[Indices], bool] = lambda rows: True,
+) -> list[Indices]:
     """The rows of each group of events that no gap wider than `gap_km` divides, the largest group first.
 
     Left out, the gap is 10 km or, in a sparse catalogue, five times the median distance to an event's fifth neighbour.
-    Groups of 150 events or more are then also parted at 0.3 of that gap, since each can give its own correction, and
-    smaller ones go with the nearest of those.
+    Groups that can each give their own correction are then also parted at 0.3 of that gap, and the others go with the
+    nearest of those. Such a group has `least` events or more, and `suffices` is true of its rows.
     """
     from scipy.spatial import cKDTree
 
@@ -66,8 +72,8 @@ def clusters(position_km: Array, gap_km: float | None = None) -> list[Indices]:
     spacing_km = np.median(cKDTree(some).query(some, [min(SPACING_NEIGHBOUR + 1, len(some))])[0])
     gap_km, found = max(USUAL_GAP_KM, SPARSE_GAPS * spacing_km), []
     for rows in _linked(position_km, gap_km):
-        parts = _linked(position_km[rows], NARROW_GAP * gap_km) if len(rows) >= 2 * LARGE_CLUSTER else []
-        if len(large := [part for part in parts if len(part) >= LARGE_CLUSTER]) < 2:
+        parts = _linked(position_km[rows], NARROW_GAP * gap_km) if len(rows) >= 2 * least else []
+        if len(large := [part for part in parts if len(part) >= least and suffices(rows[part])]) < 2:
             found.append(rows)
             continue
         label, held = np.full(len(rows), -1), np.concatenate(large)

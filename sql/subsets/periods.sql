@@ -2,7 +2,7 @@
 -- $period_edges_us. `grp` numbers the groups that result.
 WITH labelled AS (
     SELECT
-        event_id, latitude, longitude, depth_km, part, cell, parent,
+        event_id, latitude, longitude, depth_km, mw, part, cell, parent,
         CASE WHEN len(edges) > 0 THEN 1 + len(list_filter(edges, lambda edge: edge <= epoch_us(time))) END AS period
     FROM (SELECT DISTINCT event_id::VARCHAR AS event_id, cell::VARCHAR AS cell, parent FROM cells WHERE cell IS NOT NULL)
     JOIN moments USING (event_id)

@@ -48,12 +48,14 @@ def cloud(count, east_km, seed=0):
 
 
 def test_clusters_part_at_a_wide_gap_and_large_ones_at_a_narrow_one():
-    def sizes(*clouds, gap_km=None):
-        return [len(rows) for rows in clusters(np.concatenate(clouds), gap_km)]
+    def sizes(*clouds, **rules):
+        return [len(rows) for rows in clusters(np.concatenate(clouds), **rules)]
 
     assert sizes(cloud(400, 0), cloud(20, 30), cloud(1, 90)) == [400, 20, 1]
     assert sizes(cloud(100, 0), cloud(100, 8)) == [200]
     assert sizes(cloud(100, 0), cloud(90, 8), gap_km=3) == [100, 90]
+    assert sizes(cloud(100, 0), cloud(90, 8), least=60) == [100, 90]
+    assert sizes(cloud(100, 0), cloud(90, 8), least=60, suffices=lambda rows: rows.max() < 100) == [190]
     assert sizes(cloud(300, 0), cloud(200, 8), cloud(5, 14)) == [300, 205]
     assert sizes(100 * cloud(200, 0)) == [200]
     assert sizes(cloud(1, 0)) == [1]

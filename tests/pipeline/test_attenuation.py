@@ -1,4 +1,4 @@
-"""Two clusters whose t* differs by 12 ms, given one correction spectrum."""
+"""Two clusters whose t* differs by 12 ms, given one correction spectrum or one each."""
 
 import pytest
 
@@ -36,8 +36,20 @@ def test_a_mixed_subset_is_flagged_and_an_update_keeps_its_wider_intervals(copy)
 )
 def test_clusters_too_small_to_part_are_flagged_and_not_taken_for_a_shape(scenario, at, tmp_path):
     folder = at(write_study(tmp_path, scenario).parent)
-    folder.run(recommended_settings())
+    folder.run(recommended_settings() | {"subsets.min_cluster_events": 150})
     (found,) = folder.rows("SELECT t_star_spread_s, level_reason FROM corrections")
     assert found["t_star_spread_s"] == pytest.approx(0.006, rel=0.15)
     assert found["level_reason"].startswith("attenuation changes with")
     assert folder.value("SELECT model FROM source_shape") == "brune"
+
+
+def test_small_clusters_get_a_correction_each_unless_one_could_not_be_solved(at, tmp_path):
+    folder = at(write_study(tmp_path, Scenario(220, 6, 7, days=10, stress_drop_mpa=1)).parent)
+    solved = "SELECT count(*) FROM corrections WHERE reason IS NULL"
+    fitted = folder.run(recommended_settings()).fitted
+    assert folder.value(solved) == 2
+    for cluster in (0, 1):
+        assert abs(folder.beside_truth("median(ERROR)", f"resolved AND cluster = {cluster}")) < 0.2
+    for stricter in ({"correction.min_events": 130}, {"correction.min_bin_events": 25, "correction.bin_width_mw": 0.2}):
+        assert folder.run(recommended_settings() | stricter).fitted == fitted
+        assert folder.value(solved) == 1

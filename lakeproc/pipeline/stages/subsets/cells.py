@@ -1,7 +1,7 @@
 """Sorting events into cells and periods, by a query from `sql/subsets/` or the user's own."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import duckdb
@@ -13,10 +13,14 @@ from lakeproc.errors import InputError
 from lakeproc.lake.session import query_files, query_shipped
 from lakeproc.lake.snapshot import DataFile
 from lakeproc.methods.arrays import Array, Indices
-from lakeproc.methods.neighbourhoods import clusters
+from lakeproc.methods.correction.problem import Unsolvable, bins_of
+from lakeproc.methods.neighbourhoods import LARGE_CLUSTER, clusters
+from lakeproc.pipeline.adapters.options import correction_options
 from lakeproc.readers.files.queried import on_copies
 from lakeproc.settings.catalogue import Settings
 from lakeproc.settings.subsets import SubsetSettings
+
+SPARE_EVENTS = 1  # in each bin of a small cluster, since a correction leaves out those that misfit
 
 
 @dataclass(frozen=True)
@@ -67,10 +71,23 @@ def groups(rows: pa.Table) -> Iterator[Subset]:
         yield Subset(**label, members=np.arange(start, end, dtype=np.int32))
 
 
-def separate_clusters(position_km: Array, rules: SubsetSettings) -> list[Indices]:
+def separate_clusters(position_km: Array, mw: Array, settings: Settings) -> list[Indices]:
     """The groups of events, the largest first, that no neighbourhood joins. The papers' random bases join any."""
-    apart = rules.kind == "neighbourhoods" and (rules.max_gap_km or not rules.random_bases)
-    return clusters(position_km, rules.max_gap_km) if apart else [np.arange(len(position_km))]
+    rules, options = settings.subsets, correction_options(settings)
+    spare = replace(options, min_bin_events=options.min_bin_events + SPARE_EVENTS)
+
+    def suffices(rows: Indices) -> bool:
+        if len(rows) >= LARGE_CLUSTER:  # if it then gives no correction, it is better fitted directly or not at all
+            return True
+        try:
+            bins_of(mw[rows], spare)
+        except Unsolvable:
+            return False
+        return len(rows) >= settings.correction.min_events
+
+    if rules.kind != "neighbourhoods" or (rules.random_bases and not rules.max_gap_km):
+        return [np.arange(len(position_km))]
+    return clusters(position_km, rules.max_gap_km, rules.min_cluster_events, suffices)
 
 
 def _parameters(rules: SubsetSettings) -> dict[str, Any] | None:

@@ -26,6 +26,7 @@ from lakeproc.tables.spectra import DECOMPOSITION
 
 PLACE = ("latitude", "longitude", "depth_km")
 LEAST_CLUSTER = 8
+NEEDS_OF_A_CORRECTION = ("min_events", "min_bins", "min_bin_events", "bin_width_mw", "mw_range")
 BATCH_SUBSETS = (8, 1000)  # each batch goes through the statistics of every row group of event terms
 BATCH_MEMBERS = (1500, 100_000)  # a file of them is a task of fits
 
@@ -82,7 +83,7 @@ def write_subsets(files: list[DataFile], settings: Settings, queried: pa.Table) 
     """One task, as each new base depends on those before it."""
     make_room(files)
     lake, rows = settings.lake, candidates(settings, files, queried)
-    subsets, rows = list(groups(rows)), rows.select(["event_id", *PLACE]).combine_chunks()
+    subsets, rows = list(groups(rows)), rows.select(["event_id", "mw", *PLACE]).combine_chunks()
     make_room(files)
     position_km = np.concatenate([event_positions_km(part) for part in slices(rows)])
     if settings.subsets.kind == "neighbourhoods":
@@ -118,7 +119,8 @@ def _members(subsets: Sequence[Subset], rows: pa.Table) -> pa.Table:
 
 def _clusters(group: Subset, rows: pa.Table, position_km: Array, settings: Settings) -> list[Subset]:
     """Each is named for its first event. Events that lie far from all but a few others are in none."""
-    if len(parts := separate_clusters(position_km[group.members], settings.subsets)) == 1:
+    mw = numbers(rows, "mw")[group.members]
+    if len(parts := separate_clusters(position_km[group.members], mw, settings)) == 1:
         return [group]
     least = min(LEAST_CLUSTER, settings.correction.min_events, len(parts[0]))
     members = [group.members[part] for part in parts if len(part) >= least]
@@ -178,7 +180,7 @@ GROUP = Stage(
     "subsets",
     reads=tuple(TABLES.values()),  # the user's own query may name any
     writes=(SUBSETS, SUBSET_MEMBERS),
-    settings=("subsets", "seed"),
+    settings=("subsets", "seed", *(f"correction.{name}" for name in NEEDS_OF_A_CORRECTION)),
     facts=SubsetFacts,
     full=_full,
     nightly=assign_to_stored,
