@@ -33,8 +33,8 @@ class SubsetSettings(Section):
     """No neighbourhood reaches across a wider gap between events. Left out: 10 km, more in a sparse catalogue, and 3 km
     between clusters of `min_cluster_events`."""
     min_cluster_events: Annotated[int, Field(ge=2, le=10**9)] = 150
-    """A smaller cluster shares its neighbour's correction, as does one of under 150 that fills too few magnitude bins.
-    60 suffice for `joint`."""
+    """Without `max_gap_km`, a nearby cluster of this many gets its own correction; under 150, only if it fills enough
+    magnitude bins. 60 suffice for `joint`."""
     random_bases: Annotated[int, Field(ge=1, le=10**6)] | None = None
     """Take this many bases at random in place of that rule."""
     depth_edges_km: Annotated[tuple[Real, ...], Rising] = ()
