@@ -118,7 +118,17 @@ def test_init_writes_the_recommended_settings_and_a_bare_file_keeps_desc_and_bru
     assert chosen(load_settings(demo)) == ("joint", True, "learned")
 
 
-@pytest.mark.parametrize("preset", sorted(set(presets()) - {"default", "parkfield-ncedc", "ridgecrest-scedc"}))
+ARCHIVE_PRESETS = ["parkfield-ncedc", "ridgecrest-scedc"]
+
+
+@pytest.mark.parametrize("preset", ARCHIVE_PRESETS)
+def test_the_presets_of_the_open_archives_correct_as_init_recommends(tmp_path, preset):
+    own, recommended = (load_settings(lakeproc.init(tmp_path / f"{n}.toml", preset=n)) for n in (preset, "default"))
+    assert own.subsets == recommended.subsets
+    assert (own.correction.method, own.correction.tie_to_moment, own.source.model) == ("joint", True, "learned")
+
+
+@pytest.mark.parametrize("preset", sorted(set(presets()) - {"default", *ARCHIVE_PRESETS}))
 def test_the_papers_presets_turn_our_departures_off(tmp_path, preset):
     settings = load_settings(lakeproc.init(tmp_path / "new.toml", preset=preset))
     screening, correction = settings.screening, settings.correction
