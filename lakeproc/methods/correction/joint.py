@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lakeproc.methods.arrays import Array
+from lakeproc.methods.arrays import Array, Mask
 from lakeproc.methods.correction.joint_likelihood import (
     Posterior,
     Problem,
@@ -55,6 +55,11 @@ class Solution:
         start = replace(self.state, ecs=self.state.ecs + nearest.mean(axis=0))
         return Solution(problem, *_maximise(problem, start), self.forward)
 
+    def take(self, events: Mask) -> "Solution":
+        """The same point for some of the events, whose own maximum lies elsewhere."""
+        problem, state = self.problem.take(events), replace(self.state, precision=self.state.precision[events])
+        return Solution(problem, state, posterior(problem, state), self.forward)
+
     def gain_over(self, other: "Solution") -> Array:
         """Each event's log likelihood less that in `other`, with the weights of `other` for both."""
         alike = posterior(self.problem, replace(self.state, precision=other.state.precision))
@@ -78,9 +83,12 @@ class Solution:
 
     def spectrum(self) -> tuple[Array, Array]:
         """`log_ecs` and its covariance: a sandwich estimate, which holds if the noise model is off."""
-        backward = np.linalg.pinv(self.forward)
-        influence = self._influence()[:, : len(backward)] @ backward
-        return self.state.ecs @ backward, influence.T @ influence
+        influence = self.ecs_influence()
+        return self.log_ecs, influence.T @ influence
+
+    def ecs_influence(self) -> Array:
+        """How far each event moves `log_ecs`: (event, frequency)."""
+        return self._influence()[:, : len(self.state.ecs)] @ np.linalg.pinv(self.forward)
 
     def strengths(self) -> tuple[Array, Array]:
         """Those of the patterns of t*, and their covariance likewise."""
@@ -104,7 +112,8 @@ class Solution:
 def joint(sample: Sample, options: Options) -> Correction:
     """The ECS that maximises Π_i Σ_fc p(term_i | ECS, fc) p(log Δσ(fc, M0_i) | mean(Mw_i), spread).
 
-    The likelihood cannot see the ECS's level, which is the median of the events' own. The bins serve the report only.
+    The likelihood cannot see the ECS's level, which is the median of the events' own. The bins serve the report, and
+    show that the events differ enough in size.
     """
     if options.mw_range:
         inside = np.flatnonzero((sample.mw >= options.mw_range[0]) & (sample.mw <= options.mw_range[1]))

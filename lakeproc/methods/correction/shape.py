@@ -13,7 +13,7 @@ import numpy as np
 
 from lakeproc.methods.arrays import Array, Mask
 from lakeproc.methods.correction.joint import Solution, most_likely, positive_inverse
-from lakeproc.methods.correction.joint_likelihood import derivatives, posterior, t_star_scatter_s
+from lakeproc.methods.correction.joint_likelihood import t_star_scatter_s
 from lakeproc.methods.correction.problem import Options, Sample
 from lakeproc.methods.fitting import corner_weights, propagate
 from lakeproc.methods.parameters import fit_events
@@ -193,12 +193,8 @@ def size_disagreement(groups: Sequence[Sample], options: Options, tied: bool) ->
 def _first_disagreement(solution: Solution, group: Sample, model: SourceModel) -> tuple[float, float]:
     """That difference and its variance after one Newton step of each part away from the solution for the whole."""
     log_corner = np.median(solution.problem.unit_corner + solution.found.log_stress_drop / 3, keepdims=True)
-    response = -3 * np.linalg.pinv(solution.forward) @ corner_weights(group.frequency_hz, log_corner, model)[0]
-    pulls = []
-    for part in _by_size(group):
-        problem, state = solution.problem.take(part), replace(solution.state, precision=solution.state.precision[part])
-        _, information, scores = derivatives(problem, state, posterior(problem, state))
-        pulls.append(scores @ positive_inverse(information)[: len(response)].T @ response)
+    response = -3 * corner_weights(group.frequency_hz, log_corner, model)[0]
+    pulls = [solution.take(part).ecs_influence() @ response for part in _by_size(group)]
     return pulls[0].sum() - pulls[1].sum(), sum(len(each) * each.var() for each in pulls)
 
 
