@@ -51,8 +51,7 @@ def _served(settings: Settings, events: pa.Table, share: float) -> tuple[float, 
     if settings.correction.route == "direct":
         return 0.0, 'correction.route = "direct"'
     served, why, magnitude = 0, "", expected_mw(events)
-    unknown = np.full(len(events), np.nan)  # keeps small clusters together: a run parts them only if each is served
-    for rows in reversed(separate_clusters(event_positions_km(events), unknown, settings)):
+    for rows in reversed(separate_clusters(event_positions_km(events), settings)):
         count, least = round(share * len(rows)), settings.correction.min_events
         known = np.sort(magnitude[rows][np.isfinite(magnitude[rows])])
         try:

@@ -71,19 +71,24 @@ def groups(rows: pa.Table) -> Iterator[Subset]:
         yield Subset(**label, members=np.arange(start, end, dtype=np.int32))
 
 
-def separate_clusters(position_km: Array, mw: Array, settings: Settings) -> list[Indices]:
-    """The groups of events, the largest first, that no neighbourhood joins. The papers' random bases join any."""
+def separate_clusters(position_km: Array, settings: Settings, mw: Array | None = None) -> list[Indices]:
+    """The groups of events, the largest first, that no neighbourhood joins. The papers' random bases join any.
+
+    Small clusters are parted only if `mw` shows that each will give a correction.
+    """
     rules, options = settings.subsets, correction_options(settings)
     spare = replace(options, min_bin_events=options.min_bin_events + SPARE_EVENTS)
 
     def suffices(rows: Indices) -> bool:
         if len(rows) >= LARGE_CLUSTER:  # if it then gives no correction, it is better fitted directly or not at all
             return True
+        if mw is None or len(rows) < settings.correction.min_events:
+            return False
         try:
             bins_of(mw[rows], spare)
         except Unsolvable:
             return False
-        return len(rows) >= settings.correction.min_events
+        return True
 
     if rules.kind != "neighbourhoods" or (rules.random_bases and not rules.max_gap_km):
         return [np.arange(len(position_km))]

@@ -120,7 +120,7 @@ def _members(subsets: Sequence[Subset], rows: pa.Table) -> pa.Table:
 def _clusters(group: Subset, rows: pa.Table, position_km: Array, settings: Settings) -> list[Subset]:
     """Each is named for its first event. Events that lie far from all but a few others are in none."""
     mw = numbers(rows, "mw")[group.members]
-    if len(parts := separate_clusters(position_km[group.members], mw, settings)) == 1:
+    if len(parts := separate_clusters(position_km[group.members], settings, mw)) == 1:
         return [group]
     least = min(LEAST_CLUSTER, settings.correction.min_events, len(parts[0]))
     members = [group.members[part] for part in parts if len(part) >= least]
