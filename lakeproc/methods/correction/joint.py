@@ -37,12 +37,16 @@ TOLERANCE = 2e-3
 
 @dataclass(frozen=True)
 class Solution:
-    """A maximum of the likelihood. `forward`, (frequency, coordinate), takes spectra to those of the problem."""
+    """A maximum of the likelihood. `forward`, (frequency, coordinate), takes spectra to those of the problem.
+
+    `backward` takes those to spectra of zero mean.
+    """
 
     problem: Problem
     state: State
     found: Posterior
     forward: Array
+    backward: Array
 
     def with_model(self, frequency_hz: Array, model: SourceModel) -> "Solution":
         """The maximum for another shape of source, sought from this one."""
@@ -53,12 +57,12 @@ class Solution:
         problem = replace(self.problem, shapes=log_shapes @ self.forward)
         nearest = self.found.probability @ (self.problem.shapes - problem.shapes)
         start = replace(self.state, ecs=self.state.ecs + nearest.mean(axis=0))
-        return Solution(problem, *_maximise(problem, start), self.forward)
+        return Solution(problem, *_maximise(problem, start), self.forward, self.backward)
 
     def take(self, events: Mask) -> "Solution":
         """The same point for some of the events, whose own maximum lies elsewhere."""
         problem, state = self.problem.take(events), replace(self.state, precision=self.state.precision[events])
-        return Solution(problem, state, posterior(problem, state), self.forward)
+        return replace(self, problem=problem, state=state, found=posterior(problem, state))
 
     def gain_over(self, other: "Solution") -> Array:
         """Each event's log likelihood less that in `other`, with the weights of `other` for both."""
@@ -79,7 +83,7 @@ class Solution:
     @property
     def log_ecs(self) -> Array:
         """Less its mean."""
-        return self.state.ecs @ np.linalg.pinv(self.forward)
+        return self.state.ecs @ self.backward
 
     def spectrum(self) -> tuple[Array, Array]:
         """`log_ecs` and its covariance: a sandwich estimate, which holds if the noise model is off."""
@@ -88,7 +92,7 @@ class Solution:
 
     def ecs_influence(self) -> Array:
         """How far each event moves `log_ecs`: (event, frequency)."""
-        return self._influence()[:, : len(self.state.ecs)] @ np.linalg.pinv(self.forward)
+        return self._influence()[:, : len(self.state.ecs)] @ self.backward
 
     def strengths(self) -> tuple[Array, Array]:
         """Those of the patterns of t*, and their covariance likewise."""
@@ -144,7 +148,7 @@ def most_likely(sample: Sample, options: Options, t_star_s: Sequence[Array] = ()
         if np.mean(state.precision >= _finest_precision(problem)) < BLURRED_SHARE:
             break
     assert state
-    return Solution(problem, state, found, forward)
+    return Solution(problem, state, found, forward, np.linalg.pinv(forward))
 
 
 def _problem(sample: Sample, options: Options, step: float, patterns: Array) -> tuple[Problem, Array]:
