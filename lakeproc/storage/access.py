@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import fsspec.config
 
-from lakeproc.storage.overlap import IN_FLIGHT
+IN_FLIGHT = 32  # at 30 ms a request, this feeds a core that spends 1 ms on each
 
 
 class Access(NamedTuple):

@@ -6,19 +6,22 @@ from collections.abc import Callable, Iterable, Iterator, Sized
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
+from lakeproc.storage.access import IN_FLIGHT
+from lakeproc.storage.files import is_url
+
 A = TypeVar("A")
 R = TypeVar("R")
 
-IN_FLIGHT = 32  # at 30 ms a request, this feeds a core that spends 1 ms on each
 USUAL_WAIT_S = 0.0005  # threads would only slow a disk that answers within this
 MOST_DELAY_S = 0.05  # beyond those waits, in all; less may be chance
+LONGEST_WAIT_S = 0.02  # a longer one counts as this, since any machine stalls now and then
 
 
 def overlapped(where: str, request: Callable[[A], R], items: Iterable[A], most: int = IN_FLIGHT) -> Iterator[R]:
     """`map`, which runs up to `most` items ahead of its reader if `where` is a URL, or a disk that proves slow."""
     if isinstance(items, Sized) and len(items) < 2:
         return map(request, items)
-    return (_ahead if "://" in where else _ahead_once_slow)(request, iter(items), most)
+    return (_ahead if is_url(where) else _ahead_once_slow)(request, iter(items), most)
 
 
 def _ahead_once_slow(request: Callable[[A], R], items: Iterator[A], most: int) -> Iterator[R]:
@@ -27,7 +30,7 @@ def _ahead_once_slow(request: Callable[[A], R], items: Iterator[A], most: int) -
     for item in items:
         before_s = _idle_s()
         result = request(item)
-        delay_s = max(delay_s + _idle_s() - before_s - USUAL_WAIT_S, 0)
+        delay_s = max(delay_s + min(_idle_s() - before_s, LONGEST_WAIT_S) - USUAL_WAIT_S, 0)
         yield result
         if delay_s > MOST_DELAY_S:
             yield from _ahead(request, items, most)
