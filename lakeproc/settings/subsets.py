@@ -4,6 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from lakeproc.methods.neighbourhoods import LARGE_CLUSTER
 from lakeproc.settings.section import (
     Moment,
     Positive,
@@ -32,7 +33,7 @@ class SubsetSettings(Section):
     max_gap_km: Positive | None = None
     """No neighbourhood reaches across a wider gap between events. Left out: 10 km, more in a sparse catalogue, and 3 km
     between clusters of `min_cluster_events`."""
-    min_cluster_events: Annotated[int, Field(ge=2, le=10**9)] = 150
+    min_cluster_events: Annotated[int, Field(ge=2, le=10**9)] = LARGE_CLUSTER
     """Without `max_gap_km`, a nearby cluster of this many gets its own correction; under 150, only if it fills enough
     magnitude bins. 60 suffice for `joint`."""
     random_bases: Annotated[int, Field(ge=1, le=10**6)] | None = None
