@@ -24,6 +24,8 @@ CASES = {
     "Boatwright's shape": replace(ONE, model=SourceModel(gamma=2)),
     "Fall-off 1.7": replace(ONE, model=SourceModel(falloff=1.7)),
     "A second pulse of 10 %": replace(ONE, second_pulse=0.1),
+    "A second pulse of 10 %, more events": replace(ONE, events=500, second_pulse=0.1),
+    "A second pulse of 5 %": replace(ONE, events=500, second_pulse=0.05),
     "t* steps by 3 ms": replace(ONE, t_star_step_s=0.003),
     "t* steps by 6 ms": replace(ONE, t_star_step_s=0.006),
     "t* up 2 ms a km": replace(ONE, clusters=(Cluster(0, 0, 7, 0.0, thickness_km=1.7),), t_star_per_km_s=0.002),
