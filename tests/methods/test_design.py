@@ -43,6 +43,23 @@ def test_the_band_is_where_the_events_are_seen(seen_hz, window_s, band_hz):
     assert design.study_band_hz(GRID, seen, window_s, 40) == band_hz
 
 
+@pytest.mark.parametrize(
+    ("median_s", "uncut_s", "low_hz"),
+    [(0.97, 1, 2), (0.75, 1, 2), (0.6, 1, 4), (0.75, 0.75, 4), (1.1, 4, 2), (2, 1, 1), (np.inf, 1, 0.5)],
+)
+def test_the_band_keeps_its_lowest_octave_until_s_cuts_much_from_the_windows(median_s, uncut_s, low_hz):
+    window_s = design.resolving_window_s(median_s * np.array([0.8, 1, 1.03]), uncut_s)
+    assert design.study_band_hz(GRID, np.ones(len(GRID)), window_s, 40) == (low_hz, 40)
+
+
+@pytest.mark.parametrize(("noisy", "band_hz"), [(1, (2, 40)), (2, (2, 40)), (3, (4, 25))])
+def test_noisy_stations_narrow_the_band_only_when_too_few_others_see_it(noisy, band_hz):
+    station, event = np.tile(np.arange(4), 10), np.repeat(np.arange(10), 4)
+    clear = (station >= noisy)[:, None] | ((GRID > 3) & (GRID < 27))
+    clear[event >= 4] &= (station == 3)[event >= 4, None]  # too few stations to be fitted, so they have no say
+    assert design.study_band_hz(GRID, design.share_seen(clear, event, 4), 1, 40) == band_hz
+
+
 def cloud(count, east_km, seed=0):
     return np.random.default_rng(seed).uniform(-1, 1, (count, 3)) + np.array([east_km, 0, 0])
 

@@ -204,3 +204,12 @@ def test_each_event_takes_its_own_route_and_no_subset_spans_two_clusters(tmp_pat
     # Small events alone cannot show all of their cluster's attenuation, and their intervals must allow for that.
     assert folder.beside_truth(f"avg(({COVERED})::INT)", "cluster = 14") >= 0.7
     assert folder.run(stated | {"correction.route": "population"}).direct == 0
+
+
+def test_near_stations_whose_windows_s_cuts_keep_the_lowest_octave(tmp_path, at):
+    near = Scenario(events=40, stations=5, clusters=(Cluster(0, 0, 5.5, 0.004),), aperture_km=4)
+    folder = at(write_study(tmp_path, near, recommended=True).parent)
+    chosen = folder.run().chosen
+    assert 0.71 < folder.value("SELECT median(window_s) FROM spectra") < 0.95
+    assert {"spectra.window_s = 1", "screening.band_hz = [2, 40]"} <= set(chosen)
+    assert folder.beside_truth(f"median({CORNER_ERROR})") < 0.3

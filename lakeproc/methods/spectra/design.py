@@ -15,9 +15,12 @@ ONSET_SHARE = 0.22  # of the travel time: the first part of a wave train, which 
 TRAIN_SHARE, LONGEST_TRAIN_S = 0.45, 10.0
 WINDOW_SAMPLES = 100
 RESOLVED_PERIODS = 2.0  # a window resolves the frequency that has this many periods in it
+# Where S cuts the usual window to no less than this share, known sources still come back best over its whole band.
+HARMLESS_CUT = 0.71
 NYQUIST_SHARE = 0.8  # anti-alias filters set in above
 LEAST_OCTAVES = 2.5
 CLEAR_CELLS = 12  # an octave and a half of the default grid
+SEEING_RECORDS = 2  # clear ones that give an event its term at a frequency, however many stations it needs in all
 MOMENT_BAND_EVENTS, TOP_EVENTS = 0.75, 0.5  # shares of the events that must stand above the noise there
 TOP_STEPS = (1.0, 1.25, 1.5, 2.0, 2.5, 3.0, 4.0, 5.0, 6.0, 8.0)
 USUAL_STATIONS, USUAL_BIN_EVENTS, USUAL_BIN_MW = 4, 10, 0.2
@@ -67,11 +70,20 @@ def least_stations(stations: Indices) -> int:
 
 
 def share_seen(clear: Mask, event: Indices, stations: int) -> Array:
-    """At each frequency, the share of the events that `stations` records see. `clear` is (record, frequency)."""
+    """At each frequency, the share that two records see, of the events that `stations` see at some frequency.
+
+    `clear` is (record, frequency). If an event needs only one station, one record is enough.
+    """
     counts = np.zeros((event.max() + 1, clear.shape[1]))
     np.add.at(counts, event, clear)
-    seen = counts >= stations
-    return seen[seen.any(axis=1)].mean(axis=0) if seen.any() else np.zeros(clear.shape[1])
+    seen = counts[counts.max(axis=1) >= stations] >= min(stations, SEEING_RECORDS)
+    return seen.mean(axis=0) if len(seen) else np.zeros(clear.shape[1])
+
+
+def resolving_window_s(records_s: Array, uncut_s: float) -> float:
+    """The median length of the records' windows, with a harmless cut from `uncut_s` made good."""
+    median_s = np.median(records_s)
+    return float(np.clip(uncut_s, median_s, median_s / HARMLESS_CUT))
 
 
 def study_band_hz(frequency_hz: Array, seen: Array, window_s: float, top_hz: float) -> tuple[float, float]:

@@ -35,9 +35,8 @@ def choose_bands(settings: Settings, inputs: Inputs, spectra: pa.Table) -> Choic
             design.NYQUIST_SHARE * rate_hz.max() / 2, grid[np.isfinite(signal).any(axis=0)].max(initial=grid[0])
         )
         usual_hz = min(design.NYQUIST_SHARE * float(np.median(rate_hz)) / 2, top_hz)
-        band_hz = design.study_band_hz(
-            grid, design.share_seen(clear, event, least), float(np.median(window_s)), usual_hz
-        )
+        resolving_s = design.resolving_window_s(window_s, settings.spectra.window_s)
+        band_hz = design.study_band_hz(grid, design.share_seen(clear, event, least), resolving_s, usual_hz)
         why = "where most events stand above the noise, and the window resolves"
     if "screening.band_hz" in settings.automatic:
         edges_hz = [*band_hz, *(settings.correction.band_hz or ()), *(settings.correction.t_star_band_hz or ())]

@@ -148,7 +148,7 @@ def describe_shape(choice: Choice, groups: Sequence[Sample], settings: Settings)
     if pulses.unsettles_level:
         row["level_reason"] = "the sources may have several pulses"
         notes.append(
-            f"sources of two Brune pulses may explain the events, and would have {10**pulses.difference:.2g} times "
+            f"sources of two Brune pulses may explain the events, and would have {10**pulses.difference:.2f} times "
             "these stress drops; the intervals allow for it"
         )
     if row["rejected"] and not pulses.exchanged:
