@@ -10,7 +10,7 @@ from lakeproc.tables.declare import COUNT, FLAG, REAL, TEXT, Column, Table
 
 
 class SensitivitySettings(Section):
-    """Which findings hold under other windows, bands, sizes of event, shapes, methods, anchors and phases."""
+    """Which findings hold under other windows, bands, stations, sizes of event, shapes, methods, anchors and phases."""
 
     level_factor: Annotated[float, Field(gt=1, le=100)] = 1.5
     """The level survives if no choice moves it by more than this factor."""

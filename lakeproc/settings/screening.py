@@ -32,6 +32,8 @@ class ScreeningSettings(Section):
     """Share of the band's samples that must lie below a record's Nyquist limit, and that an event must have."""
     min_stations: Count = 4
     """Stations that an event needs. May be `"auto"`."""
+    exclude_stations: tuple[str, ...] = ()
+    """Stations whose spectra are stored but not used, by code or `NETWORK.STATION`."""
     min_depth_km: Real | None = None
     """Shallower events are rejected."""
     max_clip_score: Fraction = 0.0

@@ -25,6 +25,7 @@ NARROW_BAND = "too little of the band above the noise"
 NO_RESPONSE = "no response"
 DIRECT_SNR = "no band above the noise"
 SHALLOW = "too shallow"
+EXCLUDED = "station is excluded"
 FEW_STATIONS = "too few stations"
 UNKNOWN_STATION = "station has no stored term"
 UNKNOWN_PATH = "travel time has no stored term"
@@ -56,6 +57,7 @@ SETTING_FOR = {
     NO_RESPONSE: "inputs.stations, inputs.waveforms.units",
     DIRECT_SNR: "direct.min_snr, direct.band_hz",
     SHALLOW: "screening.min_depth_km",
+    EXCLUDED: "screening.exclude_stations",
     FEW_STATIONS: "screening.min_stations",
     TWIN: "inputs.events.keep_twins",
     "not an earthquake": "inputs.events.keep_types",

@@ -6,6 +6,7 @@ SELECT
     coalesce(p.record, s.record) AS record,
     10 ^ (s.log_signal - p.log_signal) AS ratio,
     CASE
+        WHEN p.excluded OR s.excluded THEN 'station is excluded'
         WHEN p.record IS NULL THEN 'no P spectrum'
         WHEN s.record IS NULL THEN 'no S spectrum'
         WHEN p.record <> s.record THEN 'P and S are from different sensors'

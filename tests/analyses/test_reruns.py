@@ -103,6 +103,11 @@ def test_sensitivity_gives_each_choices_own_run_and_says_what_survives(study):
     assert rows["slower"]["level_ratio"] == pytest.approx(8, rel=0.05)
     assert rows["slower"]["rank_correlation"] > 0.99
     assert rows["brune shape"]["level_reason"]
+    for pair in (("nearer", "farther"), ("odd", "even")):
+        halves = [rows[f"{half} stations"] for half in pair]
+        one, other = (json.loads(half["settings"])["screening.exclude_stations"] for half in halves)
+        assert len(one) == len(other) == 3 and not set(one) & set(other)
+        assert all(0.8 < half["rank_correlation"] < 0.999 and half["event_count"] > 200 for half in halves)
     assert [(row["record"], row["reason"]) for row in tables["analysis_rejections"]] == [
         ("nothing", "the choice gave no result")
     ]

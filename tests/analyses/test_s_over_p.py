@@ -23,3 +23,10 @@ def test_the_ratio_is_that_of_the_simulated_plateaus(tmp_path, drawn_text):
     assert records.std() == pytest.approx(np.sqrt(2) * SCENARIO.radiation_scatter, rel=0.2)
     assert row["low_share"] == np.mean(result.tables["s_over_p_events"]["ratio"].to_numpy() < 5)
     assert "Median" in drawn_text(result.figure())
+
+
+def test_an_excluded_station_has_no_part_in_the_ratio(tmp_path):
+    settings = {"screening.exclude_stations": ["S001"]}
+    tables = lakeproc.analyze("s-over-p", write_study(tmp_path, SCENARIO), settings=settings).tables
+    assert set(tables["s_over_p_records"]["station"].to_pylist()) == {"S002", "S003", "S004", "S005"}
+    assert tables["analysis_rejections"]["reason"].to_pylist().count("station is excluded") == SCENARIO.events

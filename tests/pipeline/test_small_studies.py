@@ -130,13 +130,51 @@ def test_one_event_is_fitted_and_an_update_keeps_its_choices(own, tmp_path):
 
 def test_sensitivity_tries_only_choices_that_bear_on_a_direct_fit(regional):
     settings = Settings.model_validate(lakeproc.open_lake(regional[0].lake).settings)
-    has = RunHas(np.arange(1.0, 6), np.arange(5.0), "brune", {"response"}, set(), False, population=False)
+    has = RunHas(np.arange(1.0, 6), np.arange(5.0), "brune", {"response"}, set(), False, {}, population=False)
     tried = dict(choices(settings, has))
     assert not [
         key for changes in tried.values() for key in changes if key in ("correction.method", "correction.mw_range")
     ]
     bands = [changes["direct.band_hz"] for name, changes in tried.items() if name.startswith("band")]
     assert len(bands) == 2 and list(settings.direct.band_hz) not in bands
+
+
+def test_sensitivity_halves_the_records_and_keeps_the_users_exclusions(regional):
+    settings = Settings.model_validate(
+        lakeproc.open_lake(regional[0].lake).settings | {"screening": {"exclude_stations": ["BAD"], "min_stations": 5}}
+    )
+
+    def tried(**stations):
+        return dict(
+            choices(settings, RunHas(np.arange(1.0, 6), np.arange(5.0), "brune", set(), set(), False, stations))
+        )
+
+    assert tried(A=90, B=80, C=60, D=50, E=30, F=20)["farther stations"] == {
+        "screening.exclude_stations": ["BAD", "A", "B"],
+        "screening.min_stations": 3,
+    }
+    assert not [name for name in tried(A=90, B=80, C=60) if "stations" in name]
+
+
+@pytest.mark.parametrize("route", ["direct", "population"])
+def test_an_excluded_station_is_as_if_it_had_not_recorded_but_is_accounted_for(own, route):
+    chosen = {"correction.route": route, "moments.anchor": "magnitude"}
+    first, second = own.rows("SELECT DISTINCT network, station FROM spectra ORDER BY ALL LIMIT 2")
+    names = [first["station"], f"{second['network']}.{second['station']}", "ZZ.S003", "it's"]
+    summary, excluded = own.run(chosen | {"screening.exclude_stations": names}), own.results()
+    assert any("match no station with spectra: 2 ('ZZ.S003', \"it's\")" in note for note in summary.warnings)
+    assert own.value("SELECT count(*) FROM rejections WHERE reason = 'station is excluded'") == own.value(
+        f"SELECT count(*) FROM spectra WHERE station <= '{second['station']}'"
+    )
+    for path in (own.path / "waveforms").iterdir():
+        others = [trace for trace in obspy.read(path) if trace.stats.station > second["station"]]
+        obspy.Stream(others).write(path, "MSEED")
+    shutil.rmtree(own.lake)
+    own.run(chosen)
+    assert {row["route"] for row in excluded.values()} == {route}
+    assert {key: row["stress_drop_mpa"] for key, row in own.results().items()} == pytest.approx(
+        {key: row["stress_drop_mpa"] for key, row in excluded.items()}, rel=1e-3
+    )
 
 
 def test_the_report_shows_sites_and_attenuation(regional, tmp_path, sketched):

@@ -1,12 +1,13 @@
 """Finding a station by its codes, where an input may leave the network out."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TypeVar
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from lakeproc.methods.arrays import Array
+from lakeproc.methods.arrays import Array, Mask
 from lakeproc.methods.geometry import cartesian_km, centre, east_north_km
 from lakeproc.tables.columns import microseconds, numbers
 
@@ -17,6 +18,14 @@ Code = tuple[str, str]
 
 def codes_of(rows: pa.Table) -> list[Code]:
     return list(zip(rows["network"].to_pylist(), rows["station"].to_pylist(), strict=True))
+
+
+def of_stations(rows: pa.Table, names: Sequence[str]) -> Mask:
+    """Which rows are of the stations that a setting names, by code or as NETWORK.STATION."""
+    if not names:
+        return np.zeros(len(rows), bool)
+    whole, named = pc.binary_join_element_wise(rows["network"], rows["station"], "."), pa.array(names, pa.string())
+    return pc.or_(pc.is_in(rows["station"], named), pc.is_in(whole, named)).to_numpy()
 
 
 def matching_code(known: Mapping[Code, T], code: Code) -> Code | None:

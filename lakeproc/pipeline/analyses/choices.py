@@ -1,6 +1,6 @@
 """Other settings that a seismologist could as well have chosen for a run, each by name."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ Choice = tuple[str, dict[str, Any]]
 LOWER_TOP = 0.625
 SMALL_BELOW, LARGE_ABOVE = 0.75, 0.5  # quantiles of Mw
 ANCHOR_STEP = 0.5
+LEAST_STATIONS = 4
 
 
 class RunHas(NamedTuple):
@@ -26,6 +27,8 @@ class RunHas(NamedTuple):
     """Those in use."""
     other_anchors: set[str]
     other_phase: bool
+    stations: Mapping[str, int]
+    """The records of each one that is not excluded, nearest first."""
     population: bool = True
     """Some event took that route. If none did, a choice that bears on it alone would only seem to be survived."""
 
@@ -34,6 +37,7 @@ def choices(settings: Settings, has: RunHas) -> Iterator[Choice]:
     if settings.inputs.waveforms:
         yield from _windows(settings, has)
     yield from _bands(settings)
+    yield from _halves_of_stations(settings, has)
     if has.population:
         yield from _sizes_and_methods(settings, has)
         yield from _halves_in_depth(settings, has)
@@ -69,6 +73,23 @@ def _halves_in_depth(settings: Settings, has: RunHas) -> Iterator[Choice]:
     if settings.subsets.kind in ("neighbourhoods", "all") and top_km < middle_km:
         cells = {"subsets.kind": "depth", "subsets.depth_edges_km": [top_km, middle_km, bottom_km + 1]}
         yield f"corrections above and below {middle_km:.2g} km", cells
+
+
+def _halves_of_stations(settings: Settings, has: RunHas) -> Iterator[Choice]:
+    """Where large events radiate otherwise than small ones, the trend with magnitude depends on who recorded them."""
+    if len(names := list(has.stations)) < LEAST_STATIONS:
+        return
+    rules, so_far = settings.screening, np.cumsum(list(has.stations.values()))
+    near = int(np.abs(so_far[:-1] - so_far[-1] / 2).argmin()) + 1
+    left_out = {"nearer": names[near:], "farther": names[:near], "odd": names[1::2], "even": names[::2]}
+    for half, others in left_out.items():
+        yield (
+            f"{half} stations",
+            {
+                "screening.exclude_stations": [*rules.exclude_stations, *others],
+                "screening.min_stations": -(-rules.min_stations // 2),
+            },
+        )
 
 
 def _windows(settings: Settings, has: RunHas) -> Iterator[Choice]:

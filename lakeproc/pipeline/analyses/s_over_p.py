@@ -12,6 +12,7 @@ from lakeproc.lake.snapshot import Run
 from lakeproc.methods.spectra.screening import in_band
 from lakeproc.pipeline.adapters.inputs import Inputs
 from lakeproc.pipeline.adapters.options import grid_hz
+from lakeproc.pipeline.adapters.stations import of_stations
 from lakeproc.pipeline.analyses.reruns import rerun_job
 from lakeproc.pipeline.analyses.study import Study
 from lakeproc.pipeline.jobs.run import checked_inputs
@@ -66,7 +67,8 @@ def _levels(study: Study, inputs: Inputs, phase: str) -> pa.Table:
     clipped |= numbers(spectra, "peak_counts") >= (screening.max_peak_counts or np.inf)
     codes = {name: spectra[name] for name in ("event_id", "network", "station", "record", "phase")}
     loud = 10 ** (signal - noise) >= rules.min_snr
-    return pa.table(codes | {"log_signal": pa.array(signal, from_pandas=True), "loud": loud, "clipped": clipped})
+    flags = {"loud": loud, "clipped": clipped, "excluded": of_stations(spectra, screening.exclude_stations)}
+    return pa.table(codes | flags | {"log_signal": pa.array(signal, from_pandas=True)})
 
 
 def _commonest(lost: pa.Table) -> str:

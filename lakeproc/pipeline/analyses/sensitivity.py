@@ -14,6 +14,7 @@ from lakeproc.errors import InputError
 from lakeproc.lake.parquet import read_table
 from lakeproc.methods.trends import Slope, direction, rank_correlation, trends
 from lakeproc.pipeline.adapters.inputs import Inputs, is_calibrated
+from lakeproc.pipeline.adapters.stations import of_stations
 from lakeproc.pipeline.analyses.choices import Choice, RunHas, choices
 from lakeproc.pipeline.analyses.reruns import each_rerun, finish_chain, fitted_events, rerun_job
 from lakeproc.pipeline.analyses.study import Row, Study
@@ -71,6 +72,8 @@ def _has(study: Study, inputs: Inputs, fitted: pa.Table) -> RunHas:
         "response": is_calibrated(study.settings, inputs),
     }
     shapes = read_table(study.settings.lake, SOURCE_SHAPE, study.files)["model"].to_pylist()
+    stations = study.query("stages/recording_stations")
+    stations = stations.filter(~of_stations(stations, study.settings.screening.exclude_stations))
     return RunHas(
         numbers(fitted, "mw"),
         numbers(fitted, "depth_km"),
@@ -78,6 +81,7 @@ def _has(study: Study, inputs: Inputs, fitted: pa.Table) -> RunHas:
         set(fitted["moment_anchor"].to_pylist()),
         {name for name, there in anchors.items() if there},
         found["other_phase"],
+        {row["name"]: row["records"] for row in stations.to_pylist()},
         any(route != "direct" for route in fitted["route"].to_pylist()),
     )
 

@@ -8,6 +8,7 @@ from lakeproc.methods.spectra import design
 from lakeproc.methods.spectra.screening import above_noise
 from lakeproc.pipeline.adapters.inputs import Inputs, is_calibrated
 from lakeproc.pipeline.adapters.options import expected_mw, grid_hz
+from lakeproc.pipeline.adapters.stations import of_stations
 from lakeproc.pipeline.automatic.choices import Choice, Choices
 from lakeproc.settings.catalogue import Settings
 from lakeproc.tables.columns import curves, numbers
@@ -22,7 +23,7 @@ def choose_bands(settings: Settings, inputs: Inputs, spectra: pa.Table) -> Choic
         return {}
     grid, rules, least = grid_hz(settings), settings.screening, settings.screening.min_stations
     band_hz, top_hz, stations, why = rules.band_hz, rules.band_hz[1], np.array([2 * least]), "the default"
-    if len(spectra):
+    if len(spectra := spectra.filter(~of_stations(spectra, rules.exclude_stations))):
         signal = curves(spectra, "log_signal")
         clear = above_noise(signal, curves(spectra, "log_noise"), grid, rules.min_snr)
         event = spectra["event_id"].combine_chunks().dictionary_encode().indices.to_numpy()

@@ -18,6 +18,7 @@ from lakeproc.methods.spectra.screening import above_noise, expected_noise, in_b
 from lakeproc.methods.spectra.steps import medians
 from lakeproc.methods.spectra.weighting import RecordNoise
 from lakeproc.pipeline.adapters.options import decomposed, grid_hz
+from lakeproc.pipeline.adapters.stations import of_stations
 from lakeproc.pipeline.engine.job import batch_size
 from lakeproc.pipeline.engine.partitions import by_months, packed
 from lakeproc.pipeline.stages.decompose.findings import CHANGE, LOW_PASS, Finding
@@ -36,6 +37,7 @@ TYPICAL_RECORDS = 200
 ALONE_SNR = 3.0
 ORDER = (
     reasons.SHALLOW,
+    reasons.EXCLUDED,
     reasons.LOW_RATE,
     reasons.LOW_SNR,
     reasons.CLIPPED,
@@ -196,6 +198,7 @@ def unsound(
     rules = settings.screening
     return {
         reasons.SHALLOW: depth_km < (-np.inf if rules.min_depth_km is None else rules.min_depth_km),
+        reasons.EXCLUDED: of_stations(spectra, rules.exclude_stations),
         reasons.CLIPPED: (_clip_scores(spectra, findings) > rules.max_clip_score)
         | (numbers(spectra, "peak_counts") >= (rules.max_peak_counts or np.inf)),
     }
@@ -281,10 +284,7 @@ def sensors_of(spectra: pa.Table, settings: Settings, findings: Sequence[Finding
     physical = numbers(spectra, "physical").astype(np.int64)
     epoch = np.zeros(len(spectra), np.int64)
     for name, changes in settings.decomposition.instrument_changes.items():
-        network, _, station = name.rpartition(".")
-        named = pc.equal(spectra["station"], station).to_numpy()
-        if network:
-            named &= pc.equal(spectra["network"], network).to_numpy()
+        named = of_stations(spectra, [name])
         for change in changes:
             epoch += named & (microseconds(spectra) >= change.timestamp() * 1e6)
     for found in findings:

@@ -3,10 +3,12 @@
 import numpy as np
 
 from lakeproc.lake.parquet import write_table, write_tables
+from lakeproc.lake.session import query_shipped
 from lakeproc.lake.snapshot import DataFile, files_of
 from lakeproc.methods.spectra.event_terms import Scatter
 from lakeproc.methods.spectra.screening import in_band
 from lakeproc.pipeline.adapters.options import term_hz
+from lakeproc.pipeline.adapters.stations import of_stations
 from lakeproc.pipeline.checks.losses import nothing_usable
 from lakeproc.pipeline.engine.cluster import Held
 from lakeproc.pipeline.engine.job import Job
@@ -33,6 +35,7 @@ from lakeproc.pipeline.stages.decompose.terms import (
     stored_terms,
 )
 from lakeproc.pipeline.stages.direct.records import may_be_physical
+from lakeproc.readers.notes import counted
 from lakeproc.settings.catalogue import Settings
 from lakeproc.tables.inputs import EVENTS
 from lakeproc.tables.results import REJECTIONS
@@ -45,21 +48,32 @@ class _NothingUsable(Exception):
 
 def _full(work: Work, files: list[DataFile]) -> tuple[list[DataFile], Facts]:
     """The direct fit has a screen of its own, so a run goes on without terms if it may have records for that."""
+    notes = _unknown_exclusions(work.job, files)
     try:
-        return _decomposed(work, files)
+        written, more = _decomposed(work, files)
+        return written, Facts(notes=notes + more)
     except _NothingUsable as nothing:
         rejections, findings = nothing.args
     if not may_be_physical(work.job.settings, work.inputs):
         error = nothing_usable(work.job.lake, files + rejections)
         raise type(error)("; ".join([str(error), *finding_notes(findings)]))
-    return rejections + _write_findings(work.job.lake, findings), Facts(notes=finding_notes(findings))
+    return rejections + _write_findings(work.job.lake, findings), Facts(notes=notes + finding_notes(findings))
+
+
+def _unknown_exclusions(job: Job, files: list[DataFile]) -> list[str]:
+    """A mistyped name would leave its station in use."""
+    if not (names := job.settings.screening.exclude_stations):
+        return []
+    stations = query_shipped(job.lake, files, "stages/recording_stations")
+    unknown = [name for name in names if not of_stations(stations, [name]).any()]
+    return counted("screening.exclude_stations", "names that match no station with spectra", len(unknown), unknown)
 
 
 def _write_findings(lake: str, findings: list[Finding]) -> list[DataFile]:
     return write_table(lake, STATION_FINDINGS, STATION_FINDINGS.from_rows(each._asdict() for each in findings))
 
 
-def _decomposed(work: Work, files: list[DataFile]) -> tuple[list[DataFile], Facts]:
+def _decomposed(work: Work, files: list[DataFile]) -> tuple[list[DataFile], list[str]]:
     """Solve, see what that shows of the sensors, and solve again if it shows anything."""
     job, settings = work.job, work.job.settings
     findings, terms = clip_limits(job, files) if "clipping" in settings.spectra.faults else [], None
@@ -89,7 +103,7 @@ def _decomposed(work: Work, files: list[DataFile]) -> tuple[list[DataFile], Fact
             f"the network has {parts} parts that share no station; each is calibrated and corrected on its own"
         )
     found = _write_findings(job.lake, findings)
-    return written.files + found + _write_terms(settings, terms, written.scatter, census), Facts(notes=notes)
+    return written.files + found + _write_terms(settings, terms, written.scatter, census), notes
 
 
 def _screened(job: Job, files: list[DataFile], findings: list[Finding]) -> tuple[Blocks, Census]:
