@@ -3,9 +3,9 @@
     python benchmarks/validate.py [PART ...] [--work FOLDER] [--weiyuan FOLDER] [--data FOLDER] [--figures FOLDER]
 
 PART is any of accuracy, breaking, subsets, hundreds, paper and small; with --weiyuan, the real sample of Zhang et al.
-(2024), of halves, separate, known, choices, sensitivity, authors and steps; and with --data, a folder that holds
-`ridgecrest` and `antilles`, of ridgecrest, alone and antilles. Simulated studies are kept in --work, if it is given,
-and used again.
+(2024), of halves, separate, networks, known, choices, sensitivity, authors and steps; and with --data, a folder that
+holds `ridgecrest` and `antilles`, of ridgecrest, alone and antilles. Simulated studies are kept in --work, if it is
+given, and used again.
 """
 
 import argparse
@@ -27,6 +27,7 @@ PARTS = {
     "small": direct.small_studies,
     "halves": halves.real_halves,
     "separate": halves.separate_halves,
+    "networks": halves.separate_networks,
     "known": level.known_sources,
     "choices": level.usual_choices,
     "sensitivity": level.sensitivity,
@@ -36,7 +37,9 @@ PARTS = {
     "alone": peers.each_alone,
     "antilles": peers.antilles,
 }
-NEEDS = dict.fromkeys(("halves", "separate", "known", "choices", "sensitivity", "authors", "steps"), "weiyuan")
+NEEDS = dict.fromkeys(
+    ("halves", "separate", "networks", "known", "choices", "sensitivity", "authors", "steps"), "weiyuan"
+)
 NEEDS |= dict.fromkeys(("ridgecrest", "alone", "antilles"), "data")
 
 

@@ -1,14 +1,16 @@
-"""How far the level moves on real events between random halves: as subsets of one study, and as studies."""
+"""How far the level moves on real events between random halves: as subsets, as studies, and as networks."""
 
 from pathlib import Path
 
 import numpy as np
 
+import lakeproc
 from lakeproc.methods.published import INTERVAL_SIGMAS
-from validation.bench import METHODS, RECOMMENDED, SETUPS, Bench, Results, columns, pooled, print_markdown, slope
+from validation.bench import METHODS, RECOMMENDED, SETUPS, Bench, Results, among, columns, pooled, print_markdown, slope
 
 HALVES = 100
 SPLITS, SPLIT_SEED = 15, 4000  # lower seeds served to design the search for the shape
+NETWORK_SEED = 4100  # lower seeds served to design the choice of the band
 # Each cell is a random half of the events, so one run solves them all.
 RANDOM_HALVES = f"""
 SELECT event_id, 'half ' || draw AS cell
@@ -17,7 +19,11 @@ QUALIFY row_number() OVER (PARTITION BY draw ORDER BY md5(event_id || ' ' || dra
     <= count(*) OVER (PARTITION BY draw) / 2
 """
 LEVELS = "SELECT log10(median_stress_drop_mpa) AS level, level_error FROM corrections WHERE reason IS NULL"
-EVENTS = "SELECT event_id, mw, log10(stress_drop_mpa) AS log_drop FROM source_parameters"
+EVENTS = """
+SELECT event_id, mw, log10(stress_drop_mpa) AS log_drop, sqrt(event_error ** 2 + correction_error ** 2) AS error
+FROM source_parameters
+"""
+STATIONS = "SELECT DISTINCT station FROM spectra ORDER BY station"
 STATED = """
 SELECT best_falloff, falloff_error, slope_error, (SELECT median(level_error) FROM corrections) AS level_error,
     (SELECT avg(level_constrained::INT) < 0.5 FROM source_parameters) AS flagged
@@ -54,24 +60,53 @@ def separate_halves(bench: Bench) -> None:
     def study(path: Path, rows: np.ndarray) -> Results:
         path.write_text("".join(lines[row] for row in sorted(rows)), encoding="utf-8")
         lake = bench.run(catalog, RECOMMENDED | {"inputs.events.path": str(path), "lake": path.with_suffix("")})
-        half = columns(lake.query(EVENTS))
-        _, here, there = np.intersect1d(half["event_id"], whole["event_id"], return_indices=True)
-        shift = half["log_drop"][here] - whole["log_drop"][there]
-        moved = {"level": np.median(shift, keepdims=True), "slope": np.array([slope(whole["mw"][there], shift)])}
-        return columns(lake.query(STATED)) | moved
+        return _moved(lake, whole)
 
     halves = [rows for _ in range(SPLITS) for rows in np.array_split(random.permutation(len(lines)), 2)]
     found = pooled([study(bench.lakes / f"half-{index}.txt", rows) for index, rows in enumerate(halves)])
+    _print_pairs("separate halves", found)
 
-    def row(label: str, name: str, error: str) -> list[str]:
-        apart, stated = np.diff(found[name].reshape(-1, 2))[:, 0], np.hypot(*found[error].reshape(-1, 2).T)
-        agree = np.sum(np.abs(apart) <= INTERVAL_SIGMAS * stated)
-        return [label, f"{np.sqrt(np.mean(apart**2) / 2):.3f}", f"{np.median(found[error]):.3f}", f"{agree}"]
 
+def separate_networks(bench: Bench) -> None:
+    """The same events at two halves of the stations. Radiation, paths and noise differ, as no simulation has them."""
+    catalog, random = bench.weiyuan_catalog, np.random.default_rng(NETWORK_SEED)
+    lake = bench.run(catalog, RECOMMENDED)
+    whole, stations = columns(lake.query(EVENTS)), lake.query(STATIONS)["station"].to_pylist()
+    found, events = [], []
+    for _ in range(SPLITS):
+        halves = np.array_split(random.permutation(stations), 2)
+        lakes = [bench.run(catalog, RECOMMENDED | {"screening.exclude_stations": half.tolist()}) for half in halves]
+        found += [_moved(lake, whole) for lake in lakes]
+        pair = _in_common(*(columns(lake.query(EVENTS)) for lake in lakes))
+        events.append({name: np.column_stack([each[name] for each in pair]) for name in ("log_drop", "error")})
+    _print_pairs("separate networks", pooled(found), _row("One event", *pooled(events).values()))
+
+
+def _in_common(one: Results, other: Results) -> tuple[Results, Results]:
+    _, here, there = np.intersect1d(one["event_id"], other["event_id"], return_indices=True)
+    return among(one, here), among(other, there)
+
+
+def _moved(lake: lakeproc.Lake, whole: Results) -> Results:
+    """What a half states, and how far its level and slope lie from those of the `whole`."""
+    half, whole = _in_common(columns(lake.query(EVENTS)), whole)
+    shift = half["log_drop"] - whole["log_drop"]
+    moved = {"level": np.median(shift, keepdims=True), "slope": np.array([slope(whole["mw"], shift)])}
+    return columns(lake.query(STATED)) | moved
+
+
+def _row(label: str, values: np.ndarray, errors: np.ndarray) -> list[str]:
+    """The members of each pair follow one another."""
+    apart, stated = np.diff(values.reshape(-1, 2))[:, 0], np.hypot(*errors.reshape(-1, 2).T)
+    agree = np.sum(np.abs(apart) <= INTERVAL_SIGMAS * stated)
+    return [label, f"{np.sqrt(np.mean(apart**2) / 2):.3f}", f"{np.median(errors):.3f}", f"{agree:,} of {len(apart):,}"]
+
+
+def _print_pairs(title: str, found: Results, *more: list[str]) -> None:
     rows = [
-        row("Fall-off n", "best_falloff", "falloff_error"),
-        row("Level", "level", "level_error"),
-        row("Slope against Mw", "slope", "slope_error"),
+        _row("Fall-off n", found["best_falloff"], found["falloff_error"]),
+        _row("Level", found["level"], found["level_error"]),
+        _row("Slope against Mw", found["slope"], found["slope_error"]),
     ]
-    header = ["Quantity", "Spread", "Stated error", f"Pairs of {SPLITS} that agree at 90 %"]
-    print_markdown(f"Weiyuan as separate halves, of which {found['flagged'].sum()} are flagged", header, rows)
+    header = ["Quantity", "Spread", "Stated error", "Pairs that agree at 90 %"]
+    print_markdown(f"Weiyuan as {title}, of which {found['flagged'].sum()} are flagged", header, [*rows, *more])
