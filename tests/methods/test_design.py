@@ -44,11 +44,21 @@ def test_the_band_is_where_the_events_are_seen(seen_hz, window_s, band_hz):
 
 
 @pytest.mark.parametrize(
-    ("median_s", "uncut_s", "low_hz"),
-    [(0.97, 1, 2), (0.75, 1, 2), (0.6, 1, 4), (0.75, 0.75, 4), (1.1, 4, 2), (2, 1, 1), (np.inf, 1, 0.5)],
+    ("quartile_s", "median_s", "uncut_s", "low_hz"),
+    [
+        (0.8, 0.97, 1, 2),
+        (0.72, 0.75, 1, 2),
+        (0.5, 0.6, 1, 4),
+        (0.75, 0.75, 0.75, 4),
+        (0.9, 1.1, 4, 2),
+        (0.9, 1.55, 2, 2),
+        (1.5, 1.55, 2, 1),
+        (2, 2, 1, 1),
+        (np.inf, np.inf, 1, 0.5),
+    ],
 )
-def test_the_band_keeps_its_lowest_octave_until_s_cuts_much_from_the_windows(median_s, uncut_s, low_hz):
-    window_s = design.resolving_window_s(median_s * np.array([0.8, 1, 1.03]), uncut_s)
+def test_the_band_keeps_its_lowest_octave_until_s_cuts_much_from_the_windows(quartile_s, median_s, uncut_s, low_hz):
+    window_s = design.resolving_window_s(np.array([0.2, quartile_s, median_s, median_s, median_s]), uncut_s)
     assert design.study_band_hz(GRID, np.ones(len(GRID)), window_s, 40) == (low_hz, 40)
 
 

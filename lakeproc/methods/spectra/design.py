@@ -15,7 +15,7 @@ ONSET_SHARE = 0.22  # of the travel time: the first part of a wave train, which 
 TRAIN_SHARE, LONGEST_TRAIN_S = 0.45, 10.0
 WINDOW_SAMPLES = 100
 RESOLVED_PERIODS = 2.0  # a window resolves the frequency that has this many periods in it
-# Where S cuts the usual window to no less than this share, known sources still come back best over its whole band.
+# While S leaves most windows this share of their length, known sources still come back best over their whole band.
 HARMLESS_CUT = 0.71
 NYQUIST_SHARE = 0.8  # anti-alias filters set in above
 LEAST_OCTAVES = 2.5
@@ -81,9 +81,9 @@ def share_seen(clear: Mask, event: Indices, stations: int) -> Array:
 
 
 def resolving_window_s(records_s: Array, uncut_s: float) -> float:
-    """The median length of the records' windows, with a harmless cut from `uncut_s` made good."""
-    median_s = np.median(records_s)
-    return float(np.clip(uncut_s, median_s, median_s / HARMLESS_CUT))
+    """The median length of the records' windows, or more, up to `uncut_s`, if three quarters are cut harmlessly."""
+    quartile_s = float(np.percentile(records_s, 25, method="lower"))
+    return max(float(np.median(records_s)), min(uncut_s, quartile_s / HARMLESS_CUT))
 
 
 def study_band_hz(frequency_hz: Array, seen: Array, window_s: float, top_hz: float) -> tuple[float, float]:
