@@ -121,9 +121,10 @@ def _trend(name: str, outcomes: Sequence[Outcome], index: int, shape_error: floa
         return {"finding": name, "verdict": "the events are too few or too alike to show one"}
     signs = [direction(slope, LEAST_SLOPES[name]) for slope in slopes]
     others = [each.choice for each, sign in zip(outcomes, signs, strict=True) if sign != signs[0]]
-    outcome = f"does not survive {', '.join(others)}" if others else f"survives {len(outcomes) - 1} choices"
-    verdict = f"{DIRECTIONS[signs[0]]} ({slopes[0].value:+.2f} ± {slopes[0].error:.2f}) {outcome}"
-    return _finding(name, [slope.value for slope in slopes], others) | {"verdict": verdict}
+    row = _finding(name, [slope.value for slope in slopes], others)
+    held = f"survives {len(outcomes) - 1} choices, whose slopes span {row['lowest']:+.2f} to {row['highest']:+.2f}"
+    outcome = f"does not survive {', '.join(others)}" if others else held
+    return row | {"verdict": f"{DIRECTIONS[signs[0]]} ({slopes[0].value:+.2f} ± {slopes[0].error:.2f}) {outcome}"}
 
 
 def _finding(name: str, values: Sequence[float], dissent: Sequence[str]) -> Row:

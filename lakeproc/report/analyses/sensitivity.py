@@ -27,10 +27,16 @@ def draw(table: Tables) -> Figure:
         if own is not None:
             axes.axvline(own, color=GREY, lw=0.9)
         axes.scatter(numbers(rows, column), place, s=24, facecolors=faces, edgecolors=BLUE, zorder=3)
-        axes.set(xlabel=label, title=f"{finding.capitalize()}\n{VERDICTS[found.get('survives')]}")
+        axes.set(xlabel=label, title=f"{_claim(finding, found.get('verdict', ''))}\n{VERDICTS[found.get('survives')]}")
         axes.grid(axis="y")
     log_axes(panels[0], "x")
     reach = 1.25 * np.exp(np.abs(np.log(numbers(rows, "level_ratio"))).max(initial=np.log(2)))
     panels[0].set(xlim=(1 / reach, reach), ylim=(len(rows) - 0.4, -0.6))
     panels[0].set_yticks(place, [literal(name) for name in rows["choice"].to_pylist()])
     return figure
+
+
+def _claim(finding: str, verdict: str) -> str:
+    """What was found, such as "No trend with depth". The verdict on a trend starts with its direction."""
+    direction, stated, _ = verdict.partition(" (")
+    return (finding.replace("trend", direction) if stated else finding).capitalize()
