@@ -119,7 +119,7 @@ def test_sensitivity_gives_each_choices_own_run_and_says_what_survives(study):
     assert by_size["value"] == pytest.approx(0.5, abs=2 * float(re.search(r"± ([\d.]+)", by_size["verdict"])[1]))
     assert by_size["verdict"].endswith(f"span {by_size['lowest']:+.2f} to {by_size['highest']:+.2f}")
     titles = [axes.get_title(loc="left") for axes in lakeproc.figure(study.catalog, "sensitivity").axes]
-    assert titles[::2] == ["Level\ndoes not survive", "A rise with magnitude\nsurvives"]
+    assert titles[::2] == ["Level\ndoes not survive", "A rise with Mw\nsurvives"]
 
     first = lakeproc.open_lake(study.catalog).run
     _, query = study.run(json.loads(rows["band of 2–25 Hz"]["settings"]), "by hand")

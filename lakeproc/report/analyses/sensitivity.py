@@ -39,4 +39,4 @@ def draw(table: Tables) -> Figure:
 def _claim(finding: str, verdict: str) -> str:
     """What was found, such as "No trend with depth". The verdict on a trend starts with its direction."""
     direction, stated, _ = verdict.partition(" (")
-    return (finding.replace("trend", direction) if stated else finding).capitalize()
+    return (finding.replace("trend", direction) if stated else finding).capitalize().replace("magnitude", "Mw")
