@@ -31,6 +31,17 @@ def interval(value: Array, *errors: Array) -> tuple[Array, Array]:
     return value / factor, value * factor
 
 
+def student_widening(degrees: float) -> float:
+    """Student's t over the normal deviate at the ends of that interval, for an error known to so many degrees.
+
+    It is a series (Abramowitz & Stegun 1964, 26.7.5) to its third term, good to 1.5 % from two degrees on.
+    """
+    # `scipy.special.stdtrit` is exact, but its import would add a tenth of a second to every job.
+    z2 = INTERVAL_SIGMAS**2
+    terms = (z2 + 1) / 4, (5 * z2**2 + 16 * z2 + 3) / 96, (3 * z2**3 + 19 * z2**2 + 17 * z2 - 15) / 384
+    return 1 + sum(term / degrees**power for power, term in enumerate(terms, 1))
+
+
 def apparent_stress_mpa(energy_j: Array, moment_nm: Array, shear_velocity_m_s: Array, density_kg_m3: float) -> Array:
     """Rigidity times radiated energy over moment, ρ β² E / M0."""
     return density_kg_m3 * shear_velocity_m_s**2 * energy_j / moment_nm / PA_PER_MPA

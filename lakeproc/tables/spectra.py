@@ -115,6 +115,12 @@ EVENT_TERMS = Table(
         TERM,
         Column("support", CURVE, "Its effective count at each of those frequencies, over the highest.", since=2),
         Column("level_count", REAL, "The effective count of the records that set its level.", since=2),
+        Column(
+            "station_shifts",
+            CURVE,
+            "How the term would move without each of eight sets of stations, as six cosines over those frequencies.",
+            since=2,
+        ),
     ),
     month_column="time",
     rows_per_group=1024,

@@ -7,7 +7,7 @@ WITH held AS (
 )
 SELECT
     held.*,
-    terms.* EXCLUDE (event_id),
+    terms.* EXCLUDE (event_id, station_shifts),
     moments.depth_km,
     moments.moment_nm,
     moments.shear_velocity_km_s,

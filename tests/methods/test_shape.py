@@ -9,7 +9,8 @@ from lakeproc.methods.correction.joint_likelihood import t_star_scatter_s
 from lakeproc.methods.correction.level import Level, size_error, sizes_disagree, why_unconstrained
 from lakeproc.methods.correction.problem import Options, Sample
 from lakeproc.methods.correction.second_pulse import TwoPulses, as_two_pulses
-from lakeproc.methods.correction.shape import LearnedShape, learn_shape, shape_error, size_disagreement, with_shape
+from lakeproc.methods.correction.shape import LearnedShape, learn_shape, size_disagreement, with_shape
+from lakeproc.methods.correction.shape_errors import Shifts, run_errors
 from lakeproc.methods.neighbourhoods import compact_groups
 from lakeproc.methods.parameters import fit_events, held_near_band, refined_moments
 from lakeproc.methods.recovery import draw_sources, source_spectra, true_log_corners
@@ -46,6 +47,11 @@ def against_two_pulses(sample):
     return np.median(learned.solutions[0].found.log_stress_drop) - np.log10(0.2), rival
 
 
+def shape_error(learned, groups, model, tied):
+    none = [Shifts(np.zeros((1, *each.log_amplitude.shape)), np.zeros((1, len(each.mw)))) for each in groups]
+    return run_errors(learned, groups, none, model, tied, free=True).stress_drop
+
+
 @pytest.mark.parametrize(("gamma", "falloff"), [(1, 2), (2, 2), (3, 1.3), (8, 1.3), (1, 2.5)])
 def test_the_shape_is_learned_and_others_are_rejected(gamma, falloff):
     learned = learn_shape([events(gamma, falloff)], Options())
@@ -76,7 +82,7 @@ def test_the_scatter_of_t_star_between_events_is_measured(scatter_s):
 
 @pytest.mark.parametrize(("falloff", "allowed"), [(1.78, False), (2.22, True), (2.32, False)])
 def test_brunes_shape_allows_for_the_steeper_look_of_rough_sources(falloff, allowed):
-    learned = LearnedShape(np.array([1.05, falloff]), np.diag([0.03, 0.05]) ** 2, [])
+    learned = LearnedShape(np.array([1.05, falloff]), np.diag([0.03, 0.05]) ** 2, [], np.zeros((2, 3)))
     assert (learned.chance(SourceModel()) > 0.1) == allowed
 
 

@@ -59,6 +59,12 @@ class Solution:
         start = replace(self.state, ecs=self.state.ecs + nearest.mean(axis=0))
         return Solution(problem, *_maximise(problem, start), self.forward, self.backward)
 
+    def shifted(self, log_amplitude: Array, log_moment: Array) -> "Solution":
+        """The same point for events whose terms, (event, frequency), and moments are higher by so much."""
+        spectra = self.problem.spectra + log_amplitude @ self.forward
+        problem = replace(self.problem, spectra=spectra, unit_corner=self.problem.unit_corner - log_moment / 3)
+        return replace(self, problem=problem, found=posterior(problem, self.state))
+
     def take(self, events: Mask) -> "Solution":
         """The same point for some of the events, whose own maximum lies elsewhere."""
         problem, state = self.problem.take(events), replace(self.state, precision=self.state.precision[events])

@@ -54,6 +54,11 @@ class Sample:
             support=None if self.support is None else self.support[events][:, frequencies],
         )
 
+    def shifted(self, log_amplitude: Array, log_moment: Array) -> "Sample":
+        """The same with terms, (event, frequency), and so their means over the moment band, higher by so much."""
+        terms = self.log_amplitude + log_amplitude - log_moment[:, None]
+        return replace(self, log_amplitude=terms, log_moment_nm=self.log_moment_nm + log_moment)
+
     @cached_property
     def weight(self) -> Array:
         """(event, frequency): the `support`, and 0 where the term is missing."""

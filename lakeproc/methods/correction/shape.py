@@ -44,6 +44,8 @@ class LearnedShape:
     point: Array
     covariance: Array
     solutions: Sequence[Solution]
+    response: Array
+    """How the point moves with the `_Trial.conditions` there: (2, 3)."""
 
     @property
     def gamma_error(self) -> float:
@@ -58,16 +60,26 @@ class LearnedShape:
 
         It is exp(−χ² / 2), with the covariance widened by the systematic error.
         """
-        apart = self.point - _point_of(model)
+        apart = self.point - point_of(model)
         systematic = np.array([SYSTEMATIC_ERROR[0], STEEPER_ERROR if apart[1] > 0 else SYSTEMATIC_ERROR[1]])
         return float(np.exp(-apart @ np.linalg.solve(self.covariance + np.diag(systematic**2), apart) / 2))
+
+    def step_for(
+        self, groups: Sequence[Sample], near: Sequence[Solution], model: SourceModel
+    ) -> tuple[Array, Sequence[Solution]]:
+        """For slightly other spectra of the same events: how the point would move, and their solutions at it.
+
+        The step is of first order, and good up to a constant that is the same for all such spectra.
+        """
+        trial = _Trial(self.point, groups, model, near)
+        return self.response @ trial.conditions, trial.solutions
 
 
 def with_shape(model: SourceModel, point: Array) -> SourceModel:
     return replace(model, gamma=float(1 / point[0]), falloff=float(point[1]))
 
 
-def _point_of(model: SourceModel) -> Array:
+def point_of(model: SourceModel) -> Array:
     return np.array([1 / model.gamma, model.falloff])
 
 
@@ -86,7 +98,7 @@ def learn_shape(groups: Sequence[Sample], options: Options) -> LearnedShape:
     here = _Trial(BRUNE, groups, options.model, [most_likely(group, first) for group in groups])
     reach, step = LONGEST_STEP, np.zeros(2)
     for _ in range(ITERATIONS):
-        wanted, information = here.climb()
+        wanted, information, response = here.climb()
         reach /= 2 if wanted @ step < 0 else 1
         step = np.clip(here.point + wanted * min(1, reach / max(np.abs(wanted).max(), 1e-12)), *BOUNDS) - here.point
         here = here.moved(here.point + step)
@@ -94,8 +106,8 @@ def learn_shape(groups: Sequence[Sample], options: Options) -> LearnedShape:
             break
     if here.whitened @ here.whitened > SETTLED_MISFIT:
         here = _descend(here)
-        _, information = here.climb()
-    return LearnedShape(here.point, np.linalg.inv(information), here.solutions)
+        _, information, response = here.climb()
+    return LearnedShape(here.point, np.linalg.inv(information), here.solutions, response)
 
 
 class _Trial:
@@ -115,21 +127,26 @@ class _Trial:
     def moved(self, point: Array) -> "_Trial":
         return _Trial(point, self.groups, self.model, self.solutions)
 
-    def climb(self) -> tuple[Array, Array]:
-        """The Gauss-Newton step, with the likelihood's curvature mirrored so that it climbs, and the information.
+    @property
+    def conditions(self) -> Array:
+        """(g, d / σ)."""
+        return np.append(self.misfit[:2], self.whitened[2])
 
-        Where the small events hardly fix a level, d and σ leap together from one shape to the next. So it is the change
-        of d / σ that is probed: that of d would pass for great precision.
+    def climb(self) -> tuple[Array, Array, Array]:
+        """The Gauss-Newton step, the information, and how the step responds to the `conditions`.
+
+        The likelihood's curvature is mirrored so that the step climbs. Where the small events hardly fix a level, d and
+        σ leap together from one shape to the next. So it is the change of d / σ that is probed: that of d would pass
+        for great precision.
         """
         probes = (self.moved(self.point + probe) for probe in PROBE * np.eye(2))
-        error = np.sqrt(self.covariance[2, 2])
-        misfits = np.array([[*each.misfit[:2], error * each.whitened[2]] for each in probes])
-        change = (misfits - self.misfit).T / PROBE
+        units = np.array([1, 1, np.sqrt(self.covariance[2, 2])])
+        change = np.array([units * each.conditions - self.misfit for each in probes]).T / PROBE
         change[:2] = -np.linalg.inv(positive_inverse(-(change[:2] + change[:2].T) / 2))
         weighted = np.linalg.solve(self.covariance, change).T
         information = weighted @ change + np.eye(2) / PRIOR_SPREAD**2
         pull = weighted @ self.misfit + (self.point - BRUNE) / PRIOR_SPREAD**2
-        return -np.linalg.solve(information, pull), information
+        return -np.linalg.solve(information, pull), information, -np.linalg.solve(information, weighted * units)
 
 
 def _descend(start: _Trial) -> _Trial:
@@ -143,32 +160,6 @@ def _descend(start: _Trial) -> _Trial:
         residuals, start.point, bounds=BOUNDS, method="dogbox", diff_step=0.02, ftol=0.02, xtol=0.003, max_nfev=12
     )
     return start.moved(found.x)
-
-
-def shape_error(
-    shape: LearnedShape, groups: Sequence[Sample], model: SourceModel, tied: bool
-) -> tuple[float, float, float]:
-    """The error of log stress drop that the shape's own brings, √(level² + slope² (Mw − pivot)²), as those three.
-
-    The events are corrected and fitted again one standard error along each axis of the shape's covariance, and with the
-    `model`'s shape: where that is kept in place of the estimate, their difference adds to the error.
-    """
-
-    def log_corners(point: Array) -> Array:
-        moved = with_shape(model, point)
-        solutions = (each.with_model(g.frequency_hz, moved) for each, g in zip(shape.solutions, groups, strict=True))
-        fits = (fit_events(g, *each.spectrum(), moved, tied=tied) for each, g in zip(solutions, groups, strict=True))
-        return np.concatenate([each.log_corner for each in fits])
-
-    mw, best = np.concatenate([group.mw for group in groups]), log_corners(shape.point)
-    points = [np.maximum(shape.point + axis, BOUNDS[0] / 2) for axis in np.linalg.cholesky(shape.covariance).T]
-    if model != with_shape(model, shape.point):
-        points.append(_point_of(model))
-    shifts = 3 * (np.array([log_corners(point) for point in points]) - best)
-    fitted = np.isfinite(shifts).all(axis=0)
-    slopes, levels = np.polyfit(mw[fitted], shifts[:, fitted].T, 1)
-    pivot = -(slopes @ levels) / max(slopes @ slopes, 1e-12)
-    return float(np.linalg.norm(levels + slopes * pivot)), float(np.linalg.norm(slopes)), float(pivot)
 
 
 def size_disagreement(groups: Sequence[Sample], options: Options, tied: bool) -> tuple[float, float]:

@@ -32,6 +32,8 @@ class EventTerms:
     offset: Array
     level_residual: Array
     """That level, and the whole residual in the moment band."""
+    level_weight: Array
+    """With which the record's level counts."""
 
     @property
     def used(self) -> Mask:
@@ -115,6 +117,5 @@ def event_terms(
 
     variances = variance(level_residual**2, level_weight, level_count), variance(shape, weight * used, effective)
     term, support = np.where(known, found.mean, np.nan), count / effective[:, None]
-    return EventTerms(
-        term, effective, support, level_count, *variances, weight, share, residual, offset, level_residual
-    )
+    of_records = weight, share, residual, offset, level_residual, level_weight
+    return EventTerms(term, effective, support, level_count, *variances, *of_records)

@@ -10,11 +10,13 @@ from lakeproc.lake.parquet import read_table
 from lakeproc.lake.snapshot import DataFile, files_of
 from lakeproc.methods.arrays import Array
 from lakeproc.methods.correction.problem import Sample
+from lakeproc.methods.correction.shape_errors import Shifts
 from lakeproc.methods.parameters import variance_of_mean
 from lakeproc.methods.source import SourceModel
 from lakeproc.methods.spectra.estimate import DERIVATIVES
 from lakeproc.methods.spectra.multitaper import smoothing_hz
 from lakeproc.methods.spectra.screening import in_band
+from lakeproc.methods.spectra.station_shifts import COSINES, as_spectra
 from lakeproc.pipeline.adapters.options import moment_hz, source_model, term_hz
 from lakeproc.settings.catalogue import Settings
 from lakeproc.tables.columns import curves, numbers
@@ -76,6 +78,15 @@ def sample_of(
         noise.level_covariance[band],
         None if terms["support"].null_count else curves(terms, "support")[:, band],
     )
+
+
+def shifts_of(terms: pa.Table, settings: Settings, band_hz: tuple[float, float]) -> Shifts:
+    """Of the events of `sample_of`. Terms of format 1 have none."""
+    frequency_hz = term_hz(settings)
+    stored = np.zeros((len(terms), COSINES)) if terms["station_shifts"].null_count else curves(terms, "station_shifts")
+    shifts = as_spectra(stored, len(frequency_hz))
+    in_moment_band = shifts[..., in_band(frequency_hz, settings.moments.band_hz)]
+    return Shifts(shifts[..., in_band(frequency_hz, band_hz)], in_moment_band.mean(axis=-1))
 
 
 def stored_model(lake: str, files: Sequence[DataFile], settings: Settings) -> SourceModel:

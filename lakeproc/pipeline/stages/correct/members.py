@@ -42,7 +42,7 @@ class Members:
     level_variance: Array
     log_nyquist: Array
     shape_error: Array
-    """Of log stress drop."""
+    """Of log stress drop, from the shape and the choice of stations."""
     shape_reason: str | None
     """Why the shape leaves no level constrained."""
     window_s: float | None

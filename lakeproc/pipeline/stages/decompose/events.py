@@ -12,6 +12,7 @@ from lakeproc.lake.snapshot import DataFile, files_of
 from lakeproc.methods.arrays import Indices, Mask
 from lakeproc.methods.spectra.event_terms import EventTerms, Scatter, event_terms, scatter_of
 from lakeproc.methods.spectra.screening import in_band
+from lakeproc.methods.spectra.station_shifts import station_shifts
 from lakeproc.methods.spectra.weighting import Records
 from lakeproc.pipeline.adapters.options import term_hz
 from lakeproc.pipeline.engine.cluster import Held, runs_of
@@ -60,6 +61,7 @@ def event_rows(block: Screened, settings: Settings, terms: Terms) -> EventRows:
     found = event_terms(records, terms.log_amplitude, terms.outlier_misfit, moment_band, least_records)
     station_count = np.add.reduceat(found.used.astype(int), block.event_start[:-1])
     kept, rejections = _within_noise(block, records, found, station_count, settings)
+    shifts = station_shifts(records, found, terms.layout.sensor_set[records.station])
     rows = EVENT_TERMS.from_columns(
         **{name: block.events[name] for name in ("event_id", "time", "latitude", "longitude")},
         part=terms.layout.sensor_part[records.station[block.event_start[:-1]]],
@@ -72,6 +74,7 @@ def event_rows(block: Screened, settings: Settings, terms: Terms) -> EventRows:
         log_amplitude=found.log_amplitude,
         support=found.support,
         level_count=found.level_count,
+        station_shifts=shifts.reshape(len(shifts), -1),
     )
     return EventRows(rows.filter(kept), rejections, scatter_of(records, found, len(terms.layout.sensors)))
 

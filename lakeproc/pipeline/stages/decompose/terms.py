@@ -11,9 +11,10 @@ from lakeproc.lake.parquet import read_table
 from lakeproc.lake.snapshot import DataFile
 from lakeproc.methods.arrays import Array, Indices
 from lakeproc.methods.spectra.decomposition import connected_parts
+from lakeproc.methods.spectra.station_shifts import station_sets
 from lakeproc.methods.spectra.weighting import Records
 from lakeproc.pipeline.stages.decompose.screening import Reach, Screened, Sensor
-from lakeproc.tables.columns import curves
+from lakeproc.tables.columns import curves, numbers
 from lakeproc.tables.spectra import DECOMPOSITION, PATH_TERMS, STATION_TERMS
 
 
@@ -46,6 +47,8 @@ class TermRows:
 
     sensors: list[Sensor]
     sensor_part: Indices
+    sensor_set: Indices
+    """Of the sets of stations that are left out in turn, to see how far results depend on them."""
     path_part: Indices
     path_bin: Indices
 
@@ -114,13 +117,20 @@ def lay_out(census: Census) -> tuple[TermRows, Array]:
     sensor, path_bin, count = np.array([(row_of[s], b, n) for (s, b), n in census.records.items()]).T
     spans = [path_bin[part[sensor] == index] for index in range(part.max() + 1)]
     bins = [np.arange(span.min(), span.max() + 1) for span in spans]
-    layout = TermRows(sensors, part, np.repeat(np.arange(len(bins)), [len(own) for own in bins]), np.concatenate(bins))
+    path_part = np.repeat(np.arange(len(bins)), [len(own) for own in bins])
+    layout = TermRows(sensors, part, _sets(sensors, np.bincount(sensor, count)), path_part, np.concatenate(bins))
     return layout, np.bincount(np.concatenate(layout.rows(sensors, sensor, path_bin)), np.tile(count, 2)).astype(float)
+
+
+def _sets(sensors: Sequence[Sensor], record_count: Array | Indices) -> Indices:
+    """A station's sensors share its site and its paths."""
+    return station_sets([(sensor.network, sensor.station) for sensor in sensors], record_count)
 
 
 def stored_terms(lake: str, files: Sequence[DataFile]) -> Terms:
     stations, paths = read_table(lake, STATION_TERMS, files), read_table(lake, PATH_TERMS, files)
     sensors = list(map(Sensor, *(stations[name].to_pylist() for name in Sensor._fields)))
-    layout = TermRows(sensors, stations["part"].to_numpy(), paths["part"].to_numpy(), paths["bin"].to_numpy())
+    sets = _sets(sensors, numbers(stations, "record_count"))
+    layout = TermRows(sensors, stations["part"].to_numpy(), sets, paths["part"].to_numpy(), paths["bin"].to_numpy())
     values = np.concatenate([curves(stations, "log_amplitude"), curves(paths, "log_amplitude")]).astype(float)
     return Terms(layout, values, read_table(lake, DECOMPOSITION, files)["outlier_misfit"][0].as_py())

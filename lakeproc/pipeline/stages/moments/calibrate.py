@@ -13,7 +13,7 @@ from lakeproc.methods.correction.problem import Sample
 from lakeproc.methods.magnitudes.agreement import published_offset
 from lakeproc.methods.magnitudes.scale import AnchorRules, Evidence, Scale, moment_scale, scaled
 from lakeproc.methods.source import SourceModel
-from lakeproc.pipeline.adapters.samples import Noise, sample_of
+from lakeproc.pipeline.adapters.samples import Noise, sample_of, shifts_of
 from lakeproc.pipeline.adapters.shear_velocity import shear_velocity_km_s
 from lakeproc.pipeline.stages.moments.shape import choose_shape, describe_shape, groups_of
 from lakeproc.readers.velocity.shear import VelocityNodes
@@ -78,7 +78,8 @@ def calibrate_parts(
         scales |= calibrated(chosen_model)
         sized = on_scale(scales, chosen_model)
     groups = [each.of(sized) for each in selections]
-    shape, shape_notes = describe_shape(choice, groups, settings)
+    shifts = shifts_of(sampled, settings, settings.screening.band_hz)
+    shape, shape_notes = describe_shape(choice, groups, [shifts.take(g.rows, g.band) for g in selections], settings)
     rows = [{"part": index, **vars(scale)} for index, scale in scales.items()]
     relative = sum(row["event_count"] for row in rows if row["moment_anchor"] == "relative")
     if relative and rules.anchor != "relative":

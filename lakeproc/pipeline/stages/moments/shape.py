@@ -12,7 +12,8 @@ from lakeproc.methods.correction.attenuation import of_like_attenuation, without
 from lakeproc.methods.correction.level import size_error, sizes_disagree
 from lakeproc.methods.correction.problem import LEAST_FREQUENCIES, Options, Sample, clear_of_edge_mw
 from lakeproc.methods.correction.second_pulse import TwoPulses, as_two_pulses
-from lakeproc.methods.correction.shape import LearnedShape, learn_shape, shape_error, size_disagreement, with_shape
+from lakeproc.methods.correction.shape import LearnedShape, learn_shape, size_disagreement, with_shape
+from lakeproc.methods.correction.shape_errors import Shifts, run_errors
 from lakeproc.methods.neighbourhoods import clusters, compact_groups
 from lakeproc.methods.source import SourceModel
 from lakeproc.pipeline.adapters.options import GAMMA
@@ -111,7 +112,9 @@ def _near(learned: LearnedShape, model: SourceModel) -> bool:
     return learned.chance(model) > KEPT_CHANCE and KEPT_FALLOFF[0] < learned.point[1] - model.falloff < KEPT_FALLOFF[1]
 
 
-def describe_shape(choice: Choice, groups: Sequence[Sample], settings: Settings) -> tuple[pa.Table, list[str]]:
+def describe_shape(
+    choice: Choice, groups: Sequence[Sample], shifts: Sequence[Shifts], settings: Settings
+) -> tuple[pa.Table, list[str]]:
     """The row of `source_shape`, and notes."""
     name, model, learned, pulses = choice
     row: dict[str, Any] = {"model": name, "sharpness": model.gamma, "falloff": model.falloff}
@@ -122,14 +125,17 @@ def describe_shape(choice: Choice, groups: Sequence[Sample], settings: Settings)
 
     tied, best = settings.correction.tie_to_moment, with_shape(model, learned.point)
     difference, error = size_disagreement(groups, Options(model), tied)
-    level, slope, pivot = (
-        shape_error(learned, groups, model, tied) if settings.source.model == "learned" else (0.0, 0.0, 0.0)
+    errors = run_errors(learned, groups, shifts, model, tied, free=settings.source.model == "learned")
+    (level, slope, pivot), gamma_error, falloff_error = (
+        errors.stress_drop,
+        errors.shape.gamma_error,
+        errors.shape.falloff_error,
     )
     row |= {
         "best_sharpness": best.gamma,
-        "sharpness_error": learned.gamma_error,
+        "sharpness_error": gamma_error,
         "best_falloff": best.falloff,
-        "falloff_error": learned.falloff_error,
+        "falloff_error": falloff_error,
         "rejected": learned.chance(model) < REJECTED_CHANCE,
         "size_ratio": 10**difference,
         "size_ratio_error": error,
@@ -139,7 +145,7 @@ def describe_shape(choice: Choice, groups: Sequence[Sample], settings: Settings)
         "slope_error": slope,
         "pivot_mw": pivot,
     }
-    found = f"γ = {best.gamma:.1f} ± {learned.gamma_error:.1f} and n = {best.falloff:.2f} ± {learned.falloff_error:.2f}"
+    found = f"γ = {best.gamma:.1f} ± {gamma_error:.1f} and n = {best.falloff:.2f} ± {falloff_error:.2f}"
     notes = []
     if name == "learned":
         notes.append(f"the source shape is learned as {found}; its corners are not those that a Brune fit would give")
