@@ -3,9 +3,9 @@
     python benchmarks/validate.py [PART ...] [--work FOLDER] [--weiyuan FOLDER] [--data FOLDER] [--figures FOLDER]
 
 PART is any of accuracy, breaking, subsets, hundreds, paper and small; with --weiyuan, the real sample of Zhang et al.
-(2024), of halves, separate, networks, known, choices, sensitivity, authors and steps; and with --data, a folder that
-holds `ridgecrest` and `antilles`, of ridgecrest, alone and antilles. Simulated studies are kept in --work, if it is
-given, and used again.
+(2024), of halves, separate, networks, known, distant, choices, sensitivity, authors and steps; and with --data, a
+folder that holds `ridgecrest` and `antilles`, of ridgecrest, alone and antilles. Simulated studies are kept in --work,
+if it is given, and used again.
 """
 
 import argparse
@@ -29,6 +29,7 @@ PARTS = {
     "separate": halves.separate_halves,
     "networks": halves.separate_networks,
     "known": level.known_sources,
+    "distant": level.distant_stations,
     "choices": level.usual_choices,
     "sensitivity": level.sensitivity,
     "authors": level.beside_the_authors,
@@ -38,7 +39,7 @@ PARTS = {
     "antilles": peers.antilles,
 }
 NEEDS = dict.fromkeys(
-    ("halves", "separate", "networks", "known", "choices", "sensitivity", "authors", "steps"), "weiyuan"
+    ("halves", "separate", "networks", "known", "distant", "choices", "sensitivity", "authors", "steps"), "weiyuan"
 )
 NEEDS |= dict.fromkeys(("ridgecrest", "alone", "antilles"), "data")
 

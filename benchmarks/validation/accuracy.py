@@ -27,6 +27,8 @@ HARD_CASES = {
     "Band of 2–20 Hz": (STANDARD, {"screening.band_hz": [2, 20]}),
     "No event above Mw 2": (replace(STANDARD, mw_range=(1, 2)), {}),
     "Noise 5 times as loud": (replace(STANDARD, noise_m_s=5e-8), {}),
+    "Five stations, noise 10 times as loud": (replace(STANDARD, stations=5, noise_m_s=1e-7), {}),
+    "Five stations, noise 20 times as loud": (replace(STANDARD, stations=5, noise_m_s=2e-7), {}),
     "t* steps by 5 ms, in one period": (replace(STANDARD, t_star_step_s=0.005), {}),
     "200 events, about 100 in each cluster": (replace(STANDARD, events=200, stations=6), {}),
     "Mw = M fails by 0.2": (STANDARD, WRONG_ANCHOR),

@@ -12,6 +12,7 @@ from lakeproc.resources import shipped_folder
 from validation.bench import RECOMMENDED, Bench, Results, among, columns, pooled, print_markdown
 
 FIRST_SEED = 3000  # lower seeds served to design the fit
+NEAREST = ["YX305", "YX344", "YX348", "YX360"]  # P takes about 1 s to these, and 2 s or more to the others
 CHOICES: dict[str, dict[str, Any]] = {
     "Recommended": {},
     "Correction from Mw 1–2": {"correction.mw_range": [1, 2]},
@@ -51,6 +52,22 @@ def known_sources(bench: Bench) -> None:
         _print_trials(f"Known sources, radiation = {radiation}, {draws} draws", pooled(trials), pooled(events))
         if bench.figures and radiation:
             found.figure().savefig(bench.figures / "analysis-recovery.png", dpi=130)
+
+
+def distant_stations(bench: Bench) -> None:
+    """Without the nearest stations, most records lie near their noise."""
+
+    def row(window_s: float) -> list[object]:
+        chosen = {"screening.exclude_stations": NEAREST, "spectra.window_s": window_s, "seed": FIRST_SEED}
+        with tempfile.TemporaryDirectory() as lake:
+            found = lakeproc.analyze("recovery", bench.weiyuan_catalog, lake=lake, settings=RECOMMENDED | chosen)
+        trials = found.tables["recovery_trials"]
+        bias, slope, coverage = (trials[name].to_numpy() for name in ("bias", "false_slope", "coverage"))
+        cells = f"{bias.mean():+.2f}", f"{bias.max():+.2f}", f"{slope.mean():+.2f}", f"{coverage.mean():.0%}"
+        return [f"{window_s:g} s", *cells, f"{coverage.min():.0%}", len(trials["level_reason"].drop_null())]
+
+    header = ["Window", "Bias", "Highest", "False slope", "Coverage", "Lowest", "Trials flagged"]
+    print_markdown("Known sources at distant stations alone", header, map(row, (1, 2)))
 
 
 def _print_trials(title: str, trials: Results, events: Results) -> None:

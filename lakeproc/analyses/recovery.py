@@ -17,7 +17,7 @@ class RecoverySettings(Section):
     path_events: tuple[str, ...] = ()
     """Their ids. Left out: drawn, by `seed`, from the smaller events that have the most stations."""
     events: Annotated[int, Field(ge=50, le=20_000)] = 500
-    """Sources in a trial, with magnitudes drawn from the run's."""
+    """Sources in a trial, with magnitudes drawn from the run's. More stand for the events that it lost in noise."""
     stress_drop_mpa: Positive | None = None
     """Their median. Left out: the run's."""
     stress_drop_spread: Annotated[float, Field(ge=0, le=1)] = 0.3

@@ -14,6 +14,7 @@ MOST_PULSES = 4
 PULSE_LAGS = (0.1, 0.6)  # after the first, in corner periods; one pulse lasts about half a period
 SHARE_EVENNESS = 2.0  # of the Dirichlet distribution that shares the moment among the pulses
 MW_JITTER = 0.05
+MOST_LOST = 2  # times the fitted sources; it bounds the cost
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,16 @@ class KnownSources:
 
     def take(self, events: Indices) -> "KnownSources":
         return KnownSources(*(column[events] for column in vars(self).values()))
+
+
+def draw_magnitudes(random: np.random.Generator, fitted_mw: Array, lost_mw: Array, count: int) -> Array:
+    """`count` like those that a run fitted, and in proportion like those that it lost in noise, up to twice as many.
+
+    The smallest events that pass are those whose noise and radiation were lucky. A trial has that bias only if it also
+    has the events that fail.
+    """
+    lost = min(round(count * len(lost_mw) / len(fitted_mw)), MOST_LOST * count)
+    return np.append(random.choice(fitted_mw, count), random.choice(lost_mw, lost))
 
 
 def draw_sources(

@@ -150,6 +150,7 @@ CORRECTIONS = Table(
         LEVEL_REASON,
         Column("t_star_spread_s", REAL, "RMS change of t* among its events; 0 if chance explains it.", since=2),
         Column("t_star_varies_with", TEXT, "What that follows most: `place`, `depth` or `time`.", since=2),
+        Column("noise_error", REAL, "The part of `level_error` that comes from noise in the moment band.", since=2),
     ),
     rows_per_group=256,
 )

@@ -116,6 +116,9 @@ EVENT_TERMS = Table(
         Column("support", CURVE, "Its effective count at each of those frequencies, over the highest.", since=2),
         Column("level_count", REAL, "The effective count of the records that set its level.", since=2),
         Column(
+            "noisiness", REAL, "The share of weight that noise takes in the moment band, over the count there.", since=2
+        ),
+        Column(
             "station_shifts",
             CURVE,
             "How the term would move without each of eight sets of stations, as six cosines over those frequencies.",

@@ -84,7 +84,12 @@ def test_joined_records_have_the_share_of_their_parts(noisy):
     network, terms = Network(), np.full((STATIONS + PATHS, FREQUENCIES), 0.1)
     parts = [network.records(*span) for span in pairwise((0, 40, 40, 41, EVENTS))]
     if noisy:
-        parts = [replace(part, noise=RecordNoise(part.log_amplitude[:, ::-1] - 1, 2.0, False)) for part in parts]
+        parts = [
+            replace(
+                part, noise=RecordNoise(part.log_amplitude[:, ::-1] - 1, np.geomspace(2, 40, FREQUENCIES), 2.0, False)
+            )
+            for part in parts
+        ]
     apart = add_shares([block_share(part, terms, 1.0) for part in parts])
     joined = block_share(joined_records(parts), terms, 1.0)
     assert joined.right_side == pytest.approx(apart.right_side)
@@ -142,9 +147,14 @@ def noisy_network(events=400, stations=8):
         return (random.normal(size=(count, size)) + 1j * random.normal(size=(count, size))) / np.sqrt(2)
 
     observed = np.log10(np.abs(signal * (1 + 0.6 * swings()) + noise * swings()))
-    expected = expected_noise(np.log10(np.abs(noise * swings())), np.geomspace(2, 40, size))
+    frequency_hz = np.geomspace(2, 40, size)
+    expected = expected_noise(np.log10(np.abs(noise * swings())), frequency_hz)
     return level, Records(
-        observed, np.arange(events + 1) * stations, station, np.full(count, stations), RecordNoise(expected)
+        observed,
+        np.arange(events + 1) * stations,
+        station,
+        np.full(count, stations),
+        RecordNoise(expected, frequency_hz),
     )
 
 

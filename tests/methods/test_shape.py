@@ -208,6 +208,8 @@ def test_a_small_events_corner_is_held_near_the_band_with_the_moment_that_goes_w
         ({"lowest_hz": 4.0}, "band starts too high"),
         ({"on_bound": np.array([True, False, False])}, "bound"),
         ({"resolved": np.arange(50) < 4}, "fewer than 5"),
+        ({"noise_error": 0.16, "error": 0.18}, "near their noise"),
+        ({"noise_error": 0.14, "error": 0.18}, None),
         ({"error": 0.3}, "too uncertain"),
     ],
 )

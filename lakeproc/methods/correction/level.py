@@ -12,7 +12,9 @@ SIZE_SIGMAS = 2.5  # a factor of 1.5 at least, as the error has a systematic par
 LEAST_CYCLES = 2.5
 LEAST_PLATEAU = 1.7
 LOW_CORNERS = 0.1
-ATTENUATION_SHARE = 0.75  # of the largest error allowed, since t* that scatters events also lowers their level
+ONE_SIDED_SHARE = 0.75  # of the largest error allowed, for causes that move the level one way: varying t*, and noise
+# Known sources, simulated and through real records, come out up to about this much too high for their noisiness.
+HARMLESS_NOISINESS, ERROR_PER_NOISINESS = 0.05, 4.0
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,8 @@ class Level:
     """The part of `error` that comes from t* which differs between its events."""
     attenuation_axis: str | None = None
     """What their attenuation changes with."""
+    noise_error: float = 0.0
+    """The part that comes from noise in the moment band."""
 
 
 def on_bound(log_stress_drop: Array, log_bounds: tuple[float, float]) -> Mask:
@@ -47,6 +51,15 @@ def sizes_disagree(difference: float, error: float) -> bool:
 def size_error(difference: float, error: float) -> float:
     """Half of the part of that difference which chance does not explain: the level may lie at either end."""
     return float(np.sqrt(max(difference**2 - error**2, 0)) / 2)
+
+
+def noise_error(noisiness: Array) -> float:
+    """Of log stress drop, from the `noisiness` of a subset's events: 4 × what its median has over 0.05.
+
+    Events that just clear the noise at their lowest frequencies are those that it lifted there. That bends the
+    correction and the anchor, and raises the stress drops of all events.
+    """
+    return ERROR_PER_NOISINESS * max(float(np.median(noisiness)) - HARMLESS_NOISINESS, 0.0)
 
 
 def error_at(mw: Array, level_error: float, slope_error: float, pivot_mw: float) -> Array:
@@ -70,6 +83,8 @@ def why_unconstrained(level: Level, max_error: float) -> str | None:
         return "the window is too short for the corners"
     if low_corner_hz < LEAST_PLATEAU * level.lowest_hz:
         return "the band starts too high for the corners"
-    if level.attenuation_error > ATTENUATION_SHARE * max_error:
+    if level.noise_error > ONE_SIDED_SHARE * max_error:
+        return "the small events lie too near their noise"
+    if level.attenuation_error > ONE_SIDED_SHARE * max_error:
         return f"attenuation changes with {level.attenuation_axis} within the subset"
     return None if level.error <= max_error else "the correction spectrum is too uncertain"

@@ -22,6 +22,8 @@ class EventTerms:
     """(event, frequency): that count at each frequency, over `effective_count`."""
     level_count: Array
     """The same for its level, with the records' standing in place of their shares."""
+    noisiness: Array
+    """In the moment band: 1 − Σ w s² / Σ w s, the share of weight that noise takes, over the effective count there."""
     level_variance: Array
     shape_variance: Array
     """Of one record about its event: in the moment band, and at one frequency once its level is taken out."""
@@ -104,6 +106,10 @@ def event_terms(
     count = known * total**2 / np.maximum(squares, 1e-300)
     effective = np.maximum(count.max(axis=1), 1e-3)
 
+    clear = np.add.reduceat(weight * (share[:, moment_band] ** 2).sum(axis=1), starts)
+    noisiness = 1 - clear / np.maximum(total[:, moment_band].sum(axis=1), 1e-300)
+    noisiness /= np.maximum(count[:, moment_band].mean(axis=1), 1e-3)
+
     used, residual = share.mean(axis=1) >= LEAST_RECORD_SHARE, found.residual * np.sqrt(share)
     offset = found.offset * used
     level_residual = offset + residual[:, moment_band].mean(axis=1)
@@ -118,4 +124,4 @@ def event_terms(
     variances = variance(level_residual**2, level_weight, level_count), variance(shape, weight * used, effective)
     term, support = np.where(known, found.mean, np.nan), count / effective[:, None]
     of_records = weight, share, residual, offset, level_residual, level_weight
-    return EventTerms(term, effective, support, level_count, *variances, *of_records)
+    return EventTerms(term, effective, support, level_count, noisiness, *variances, *of_records)

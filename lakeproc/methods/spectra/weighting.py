@@ -17,9 +17,14 @@ from lakeproc.methods.source import LN10
 ROUNDS = 4
 NOISE_VARIANCE = 6.0  # noise of power q × the signal's adds 0.09 q to the variance of a log, and paths about 0.015
 LEVEL_SNR = 2.0  # times min_snr: a record that is expected to be this clear is seldom lost for weak radiation
-# Noise lifts the mean log of a fixed amplitude by almost nothing, and of a wholly random one by ½ log(1 + q). A direct
-# wave with its coda lies between.
-LIFT = 0.5
+# Noise lifts the mean log of a random amplitude by ½ log(1 + q), and that of a fixed one by less. Known sources,
+# through real records and simulated ones, show this share of it.
+LIFT = 0.8
+# A window holds few periods of the lowest frequencies, so a mean of few records there is still as lucky as their noise.
+# Up to LOW_END times the lowest frequency, it leans on a line through the means up to LINE_END times it.
+LOW_END, LINE_END = 3.0, 6.0
+SURE_RECORDS = 4.0  # with this many clear ones, a mean stands alone
+SLOPE_DAMPING = 0.05
 FIRST_REACH = 3  # the first guess averages the signal-to-noise ratio over this many frequencies either side
 
 
@@ -28,6 +33,7 @@ class RecordNoise:
     """Each record's expected noise, (record, frequency) in log amplitude, and what to do about it."""
 
     log_amplitude: Array
+    frequency_hz: Array
     min_snr: float = 1.5
     subtract: bool = True
 
@@ -86,22 +92,30 @@ class Weighed:
 def weigh(records: Records, terms: Array, outlier_misfit: float) -> Weighed:
     """Each event's mean over its records, given the station and path `terms` (term, frequency).
 
-    With q the predicted power of noise over signal, a sample is lowered by ¼ log(1 + q), and its share is
+    With q the predicted power of noise over signal, a sample is lowered by 0.4 log(1 + q), and its share is
     max(1 − q × min_snr², 0) / (1 + 6 q). A record's weight is min(1, (outlier_misfit / misfit)²). Its own level, mostly
     radiation pattern, is taken out, so that the mean has no step where a record drops out.
     """
     corrected = records.log_amplitude - terms[records.station] - terms[records.path]
-    noise, power = records.noise or RecordNoise(np.empty((0, 0))), np.empty((0, 0), np.float32)
+    noise, power = records.noise or RecordNoise(np.empty((0, 0)), np.ones(1)), np.empty((0, 0), np.float32)
     if records.noise:  # relative to the record, so that no unit overflows
         relative = np.minimum(noise.log_amplitude - records.log_amplitude, 6)
         power = np.fmax(np.exp(2 * LN10 * relative, dtype=np.float32), 0)
     rules = outlier_misfit, noise.min_snr**2, LIFT * noise.subtract, bool(terms.any())
-    return Weighed(*_weigh(corrected, power, records.event_start, *rules))
+    rise = noise.frequency_hz / noise.frequency_hz[0]
+    return Weighed(*_weigh(corrected, power, rise, records.event_start, *rules))
 
 
 @compiled
 def _weigh(
-    corrected: Array, power: Array, event_start: Indices, limit: float, snr2: float, subtract: float, predict: bool
+    corrected: Array,
+    power: Array,
+    rise: Array,
+    event_start: Indices,
+    limit: float,
+    snr2: float,
+    subtract: float,
+    predict: bool,
 ) -> tuple[Array, Array, Array, Array, Array, Array, Array]:
     count, size = corrected.shape
     mean, value, share = np.zeros((len(event_start) - 1, size)), np.zeros((count, size)), np.zeros((count, size))
@@ -117,7 +131,7 @@ def _weigh(
             total = _average(values, shares, weight[own], standing[own], offset[own], mean[event])
             settled = _reweight(values, shares, mean[event], limit, weight[own], misfit[own])
             if len(power) and predict:
-                _predicted_ratio(noise, mean[event], total, offset[own], ratio)
+                _predicted_ratio(noise, _expected(mean[event], total, rise), offset[own], ratio)
                 _allow_for_noise(corrected[own], ratio, snr2, subtract, values, shares)
                 _standing(ratio, shares, offset[own], snr2, standing[own])
             elif settled:
@@ -154,7 +168,29 @@ def _noise_power(corrected: Array, power: Array) -> Array:
 
 
 @compiled
-def _predicted_ratio(noise: Array, mean: Array, total: Array, offset: Array, ratio: Array) -> None:
+def _expected(mean: Array, total: Array, rise: Array) -> Array:
+    """The event's signal, or NaN where nothing shows it. `total` is the weight of each `mean`.
+
+    The line is straight against frequency, `rise`, as attenuation is and the bend of a corner nearly so.
+    """
+    weight = centre = level = spread = slope = 0.0
+    reach = np.searchsorted(rise, LINE_END)
+    for f in range(reach):
+        weight, centre, level = weight + total[f], centre + total[f] * rise[f], level + total[f] * mean[f]
+    expected = np.where(total > 0, mean, np.nan)
+    if weight > 0:
+        centre, level = centre / weight, level / weight
+        for f in range(reach):
+            spread += total[f] * ((rise[f] - centre) ** 2 + SLOPE_DAMPING)
+            slope += total[f] * (rise[f] - centre) * mean[f]
+        for f in range(np.searchsorted(rise, LOW_END)):
+            line = level + slope / spread * (rise[f] - centre)
+            expected[f] = line + min(total[f] / SURE_RECORDS, 1.0) ** 2 * (mean[f] - line)
+    return expected
+
+
+@compiled
+def _predicted_ratio(noise: Array, mean: Array, offset: Array, ratio: Array) -> None:
     by_frequency = np.empty(len(mean))
     for f in range(len(mean)):
         by_frequency[f] = np.exp(-2 * LN10 * mean[f])
@@ -162,7 +198,7 @@ def _predicted_ratio(noise: Array, mean: Array, total: Array, offset: Array, rat
         by_record = np.exp(-2 * LN10 * offset[j])
         for f in range(len(mean)):
             predicted = noise[j, f] * by_frequency[f] * by_record
-            ratio[j, f] = predicted if total[f] > 0 else 1e3
+            ratio[j, f] = predicted if predicted == predicted else 1e3
 
 
 @compiled

@@ -13,8 +13,9 @@ from lakeproc.analyses.recovery import RECOVERY, RECOVERY_EVENTS, RECOVERY_TRIAL
 from lakeproc.errors import InputError
 from lakeproc.lake.parquet import read_table
 from lakeproc.lake.snapshot import DataFile, StoredStage
+from lakeproc.methods.arrays import Array
 from lakeproc.methods.published import is_resolved
-from lakeproc.methods.recovery import draw_sources, recovery_scores, true_log_corners
+from lakeproc.methods.recovery import draw_magnitudes, draw_sources, recovery_scores, true_log_corners
 from lakeproc.methods.source import log_moment, stress_drop_mpa
 from lakeproc.methods.spectra.screening import in_band
 from lakeproc.pipeline.adapters.inputs import Inputs
@@ -29,6 +30,7 @@ from lakeproc.pipeline.stages.declare import Work
 from lakeproc.pipeline.stages.spectra.measure import write_spectra
 from lakeproc.pipeline.stages.spectra.plan import recipe_for
 from lakeproc.pipeline.stages.spectra.sources import Batch, batches
+from lakeproc.tables import reasons
 from lakeproc.tables.columns import among, microseconds, numbers
 from lakeproc.tables.inputs import EVENTS, PICKS
 from lakeproc.tables.results import SOURCE_SHAPE
@@ -64,8 +66,9 @@ def analyze(study: Study) -> tuple[pa.Table, pa.Table, pa.Table]:
     if lacking := [event_id for event_id in paths["event_id"].to_pylist() if not pieces.get(event_id)]:
         raise InputError(f"recovery cannot read the records of event {lacking[0]} from inputs.waveforms")
 
+    lost_mw = numbers(study.query("analyses/lost_in_noise", {"noisy": reasons.LOW_SNR}), "mw")
     trials = [(path, kind) for path in paths.to_pylist() for kind in ("simple", "rough")]
-    results = each_rerun(job, partial(_trial, study, work, fitted, pieces), trials)
+    results = each_rerun(job, partial(_trial, study, work, fitted, lost_mw, pieces), trials)
     rows, tables = [], [RECOVERY_EVENTS.empty()]
     for (path, kind), result in zip(trials, results, strict=True):
         row, events = ({"level_reason": str(result)}, tables[0]) if isinstance(result, InputError) else result
@@ -103,7 +106,7 @@ def _pieces(study: Study, work: Work, chosen: pa.Table) -> dict[str, list[Piece]
 
 
 def _trial(
-    study: Study, work: Work, fitted: pa.Table, pieces: dict[str, list[Piece]], trial: tuple[Row, str]
+    study: Study, work: Work, fitted: pa.Table, lost_mw: Array, pieces: dict[str, list[Piece]], trial: tuple[Row, str]
 ) -> tuple[Row, pa.Table]:
     (path, kind), rules = trial, study.rules.of(RecoverySettings)
     # A trial has more events than a small study, but must test the route that the study took.
@@ -114,7 +117,8 @@ def _trial(
     seed = job.settings.seed, zlib.crc32(f"{path['event_id']} {kind}".encode())
     random, median_mpa = np.random.default_rng(seed), np.median(numbers(fitted, "stress_drop_mpa"))
     log_stress_drop = np.log10(rules.stress_drop_mpa or median_mpa), rules.stress_drop_spread
-    mw, rough_share = random.choice(numbers(fitted, "mw"), rules.events), rules.rough_share if kind == "rough" else 0
+    mw = draw_magnitudes(random, numbers(fitted, "mw"), lost_mw, rules.events)
+    rough_share = rules.rough_share if kind == "rough" else 0
     sources = draw_sources(random, mw, log_stress_drop, rough_share, beta_m_s, model.k)
 
     noise = defaultdict(list)
@@ -156,7 +160,7 @@ def _trial(
     return {"model": shape, "level_reason": pc.min(found["level_reason"]).as_py()}, events
 
 
-def _inputs(inputs: Inputs, path: Row, path_picks: pa.Table, mw: np.ndarray) -> Inputs:
+def _inputs(inputs: Inputs, path: Row, path_picks: pa.Table, mw: Array) -> Inputs:
     """A catalogue of the known sources, all at the path event's place and with its travel times."""
     count, ids = len(mw), pa.array([f"known-{number:05d}" for number in range(len(mw))])
     later_us = (np.arange(count) + 1) * round(SPACING_S * 1e6)

@@ -40,6 +40,7 @@ class Members:
     where: Array
     """(event, 4): east, north, depth and time."""
     level_variance: Array
+    noisiness: Array
     log_nyquist: Array
     shape_error: Array
     """Of log stress drop, from the shape and the choice of stations."""
@@ -58,10 +59,11 @@ class SubsetFits:
     stress_drop_per_corner: Array
     corner_per_t_star: Array
 
-    def allowing_for(self, t_star_spread_s: float) -> "SubsetFits":
-        """With the errors that such a spread of attenuation within the subset adds."""
+    def allowing_for(self, t_star_spread_s: float, noise_error: float) -> "SubsetFits":
+        """With the errors that such a spread of attenuation within the subset adds, and that of its noise."""
         corner_error = attenuation_error(self.corner_per_t_star, t_star_spread_s)
-        added = {"corner_error": corner_error, "correction_error": self.stress_drop_per_corner * corner_error}
+        of_stress_drop = np.hypot(self.stress_drop_per_corner * corner_error, noise_error)
+        added = {"corner_error": corner_error, "correction_error": of_stress_drop}
         wider = {name: np.hypot(self.columns[name], error) for name, error in added.items()}
         return replace(self, columns=self.columns | wider)
 
@@ -92,6 +94,7 @@ def read_members(files: Sequence[DataFile], box: dict[str, float], settings: Set
         numbers(events, "log_band_moment"),
         place_depth_time(events),
         noise.level_variance(events),
+        np.nan_to_num(numbers(events, "noisiness")),
         log_nyquist,
         error_at(sample.mw, *(shape.get(name) or 0.0 for name in ("level_error", "slope_error", "pivot_mw"))),
         shape.get("level_reason"),

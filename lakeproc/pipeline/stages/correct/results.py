@@ -9,7 +9,7 @@ from lakeproc.lake.parquet import write_tables
 from lakeproc.lake.snapshot import DataFile
 from lakeproc.methods.arrays import Array, Mask
 from lakeproc.methods.correction.attenuation import Trend
-from lakeproc.methods.correction.level import LEAST_RESOLVED, Level, on_bound, why_unconstrained
+from lakeproc.methods.correction.level import LEAST_RESOLVED, Level, noise_error, on_bound, why_unconstrained
 from lakeproc.methods.correction.problem import Correction
 from lakeproc.methods.parameters import t_star_s
 from lakeproc.methods.spectra.screening import in_band
@@ -78,8 +78,11 @@ class BatchResults:
         donor = subset["role"] == "donor"
         trend = Trend(np.zeros(len(fits.rows))) if donor else trend_within(self.members, fits, log_ecs.astype(float))
         typical = resolved if resolved.sum() >= LEAST_RESOLVED else slice(None)
-        wider = fits.allowing_for(trend.spread_s)
-        uniform_error, level_error = (float(np.median(f.columns["correction_error"][typical])) for f in (fits, wider))
+        of_noise = noise_error(self.members.noisiness[fits.rows])
+        uniform, wider = (fits.allowing_for(spread_s, of_noise) for spread_s in (0.0, trend.spread_s))
+        uniform_error, level_error = (
+            float(np.median(each.columns["correction_error"][typical])) for each in (uniform, wider)
+        )
         level = Level(
             bounded,
             fits.columns["corner_hz"],
@@ -89,6 +92,7 @@ class BatchResults:
             self.members.window_s,
             np.sqrt(level_error**2 - uniform_error**2),
             trend.axis,
+            of_noise,
         )
         doubt = doubt or self.members.shape_reason or why_unconstrained(level, rules.max_level_error)
         band = in_band(frequency_hz, rules.t_star_band_hz or self.settings.fit_band_hz)
@@ -100,6 +104,7 @@ class BatchResults:
                 "t_star_s": t_star_s(frequency_hz[band], log_ecs[band]),
                 "t_star_spread_s": trend.spread_s,
                 "t_star_varies_with": trend.axis,
+                "noise_error": of_noise,
                 "median_stress_drop_mpa": median_mpa,
                 "level_error": level_error,
                 "level_constrained": doubt is None,

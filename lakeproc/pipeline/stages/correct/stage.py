@@ -135,11 +135,11 @@ def refit_batch(batch: DataFile, files: list[DataFile], settings: Settings) -> l
     members = read_members([batch, *files], WHOLE_GLOBE, settings)
     stored = read_table(settings.lake, CORRECTIONS, files)
     stored = stored.filter(pc.field("reason").is_null() & pc.field("subset_id").isin(list(members.rows)))
-    spreads_s = np.nan_to_num(numbers(stored, "t_star_spread_s"))
+    doubts = np.nan_to_num([numbers(stored, name) for name in ("t_star_spread_s", "noise_error")]).T
     rows = [dict(zip(stored.schema.names, row, strict=True)) for row in zip(*map(np.asarray, stored), strict=True)]
     fits = [
-        fit_subset(members, row["subset_id"], *_ecs(row), settings).allowing_for(spread_s)
-        for row, spread_s in zip(rows, spreads_s, strict=True)
+        fit_subset(members, row["subset_id"], *_ecs(row), settings).allowing_for(*own)
+        for row, own in zip(rows, doubts, strict=True)
     ]
     medians_mpa = [row["median_stress_drop_mpa"] for row in rows]
     return write_table(settings.lake, SUBSET_FITS, fit_rows(members, fits, medians_mpa))

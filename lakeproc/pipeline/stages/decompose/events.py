@@ -74,6 +74,7 @@ def event_rows(block: Screened, settings: Settings, terms: Terms) -> EventRows:
         log_amplitude=found.log_amplitude,
         support=found.support,
         level_count=found.level_count,
+        noisiness=found.noisiness,
         station_shifts=shifts.reshape(len(shifts), -1),
     )
     return EventRows(rows.filter(kept), rejections, scatter_of(records, found, len(terms.layout.sensors)))

@@ -171,7 +171,7 @@ def screen(
     if rules.record_band == "own" or settings.spectra.taper == "flat":
         noise = expected_noise(noise, grid_hz(settings)[kept_hz])
     if rules.record_band == "own":
-        own_noise = RecordNoise(noise, rules.min_snr, rules.subtract_noise)
+        own_noise = RecordNoise(noise, grid_hz(settings)[kept_hz], rules.min_snr, rules.subtract_noise)
     elif rules.subtract_noise:
         signal = without_noise(signal, noise)
     return Screened(
