@@ -10,7 +10,7 @@ from lakeproc.methods.spectra.weighting import _weigh
 
 random = np.random.default_rng(0)
 spectra, noise = 0.2 * random.normal(size=(2000, 43)), 0.3 * random.random((2000, 43))
-weighed = _weigh(spectra, noise, np.arange(0, 2001, 10), 0.3, 2.25, 0.5, True)
+weighed = _weigh(spectra, noise, np.geomspace(1, 20, 43), np.arange(0, 2001, 10), 0.3, 2.25, 0.5, True)
 print(hashlib.sha256(b"".join(part.tobytes() for part in weighed)).hexdigest())
 """
 

@@ -181,6 +181,27 @@ def test_noise_neither_bends_nor_raises_small_events():
     assert np.isfinite(found.log_amplitude[:, 8:16]).all()
 
 
+def test_few_stations_do_not_keep_the_lowest_frequencies_that_noise_happened_to_lift():
+    level, records = noisy_network(events=3000, stations=3)
+    far_apart = replace(records.noise, frequency_hz=10.0 ** np.arange(24))  # a line then has one frequency to go by
+
+    def lift(found):
+        error = found.log_amplitude[:, :3] - level[:, None]
+        return np.nanmean(error[(level > 0.5) & (level < 1)]) - np.nanmean(error[level > 1.6])
+
+    by_line, by_itself = lift(solved(records, 3)), lift(solved(replace(records, noise=far_apart), 3))
+    assert abs(by_line) < by_itself / 1.5
+
+
+def test_noisiness_is_the_share_of_weight_that_noise_takes_over_the_count():
+    station, terms = np.arange(4), np.full((5, 24), 0.1)
+    noise = RecordNoise(np.full((4, 24), 0.0), np.geomspace(2, 40, 24), subtract=False)
+    records = Records(np.full((4, 24), 0.5), np.array([0, 4]), station, np.full(4, 4), noise)
+    share = (1 - 2.25 * 0.1) / (1 + 6 * 0.1)
+    assert event_terms(records, terms, np.inf).noisiness == pytest.approx((1 - share) / (4 * share), rel=1e-4)
+    assert event_terms(replace(records, noise=None), terms, np.inf).noisiness == 0
+
+
 @pytest.mark.parametrize("log_unit", [-35, 35])
 def test_records_are_weighed_alike_in_any_unit(log_unit):
     _, records = noisy_network()

@@ -13,7 +13,7 @@ from lakeproc.methods.correction.shape import LearnedShape, learn_shape, size_di
 from lakeproc.methods.correction.shape_errors import Shifts, run_errors
 from lakeproc.methods.neighbourhoods import compact_groups
 from lakeproc.methods.parameters import fit_events, held_near_band, refined_moments
-from lakeproc.methods.recovery import draw_sources, source_spectra, true_log_corners
+from lakeproc.methods.recovery import draw_magnitudes, draw_sources, source_spectra, true_log_corners
 from lakeproc.methods.source import SourceModel
 from lakeproc.methods.trends import Slope, direction, rank_correlation, trends
 
@@ -185,6 +185,12 @@ def test_rough_sources_are_sums_of_brune_pulses_and_a_tied_fit_finds_their_corne
     errors = [np.abs(fits.log_corner - truth)[sources.rough].mean() for fits in (free, tied)]
     assert errors[1] < min(0.025, errors[0] / 1.5)
     np.testing.assert_allclose(tied.log_corner[~sources.rough], truth[~sources.rough], atol=0.01)
+
+
+@pytest.mark.parametrize(("lost", "drawn"), [(0, 0), (20, 50), (4000, 200)])
+def test_a_trial_also_has_events_like_those_lost_in_noise(lost, drawn):
+    mw = draw_magnitudes(np.random.default_rng(0), np.full(40, 2.0), np.full(lost, 1.0), 100)
+    assert (np.sum(mw == 2), np.sum(mw == 1)) == (100, drawn)
 
 
 def test_a_small_events_corner_is_held_near_the_band_with_the_moment_that_goes_with_it():

@@ -41,6 +41,7 @@ PATH_QUANTILE = 0.9  # the largest events have sources too long to be divided ou
 BIN_MW = 0.4
 LEAST_RETURNED = 0.7
 BATCH_EVENTS = 250
+NOISY = [reasons.LOW_SNR, reasons.NOISY_MOMENT_BAND, reasons.NARROW_BAND]
 # One path has one correction, and the known sources' magnitudes are their Mw.
 OF_A_TRIAL = {
     "subsets": {"kind": "all"},
@@ -66,7 +67,7 @@ def analyze(study: Study) -> tuple[pa.Table, pa.Table, pa.Table]:
     if lacking := [event_id for event_id in paths["event_id"].to_pylist() if not pieces.get(event_id)]:
         raise InputError(f"recovery cannot read the records of event {lacking[0]} from inputs.waveforms")
 
-    lost_mw = numbers(study.query("analyses/lost_in_noise", {"noisy": reasons.LOW_SNR}), "mw")
+    lost_mw = numbers(study.query("analyses/lost_in_noise", {"noisy": NOISY}), "mw")
     trials = [(path, kind) for path in paths.to_pylist() for kind in ("simple", "rough")]
     results = each_rerun(job, partial(_trial, study, work, fitted, lost_mw, pieces), trials)
     rows, tables = [], [RECOVERY_EVENTS.empty()]
