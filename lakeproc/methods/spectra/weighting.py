@@ -17,9 +17,9 @@ from lakeproc.methods.source import LN10
 ROUNDS = 4
 NOISE_VARIANCE = 6.0  # noise of power q × the signal's adds 0.09 q to the variance of a log, and paths about 0.015
 LEVEL_SNR = 2.0  # times min_snr: a record that is expected to be this clear is seldom lost for weak radiation
-# Noise lifts the mean log of a random amplitude by ½ log(1 + q), and that of a fixed one by less. Known sources,
-# through real records and simulated ones, show this share of it.
-LIFT = 0.8
+# Noise lifts the mean log of a fixed amplitude by almost nothing, and of a wholly random one by ½ log(1 + q). A direct
+# wave with its coda lies between.
+LIFT = 0.5
 # A window holds few periods of the lowest frequencies, so a mean of few records there is still as lucky as their noise.
 # Up to LOW_END times the lowest frequency, it leans on a line through the means up to LINE_END times it.
 LOW_END, LINE_END = 3.0, 6.0
@@ -92,7 +92,7 @@ class Weighed:
 def weigh(records: Records, terms: Array, outlier_misfit: float) -> Weighed:
     """Each event's mean over its records, given the station and path `terms` (term, frequency).
 
-    With q the predicted power of noise over signal, a sample is lowered by 0.4 log(1 + q), and its share is
+    With q the predicted power of noise over signal, a sample is lowered by ¼ log(1 + q), and its share is
     max(1 − q × min_snr², 0) / (1 + 6 q). A record's weight is min(1, (outlier_misfit / misfit)²). Its own level, mostly
     radiation pattern, is taken out, so that the mean has no step where a record drops out.
     """

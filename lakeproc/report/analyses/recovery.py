@@ -10,6 +10,7 @@ from lakeproc.tables.columns import numbers
 
 KINDS = {"simple": ("Simple sources", BLUE), "rough": ("With rough sources", VERMILION)}
 LEAST_REACH = 0.3
+LEAST_BIN_EVENTS = 5  # fewer are shown as dots alone
 
 
 def draw(table: Tables) -> Figure:
@@ -17,6 +18,7 @@ def draw(table: Tables) -> Figure:
     *panels, coverage = figure.subplots(1, 3, sharex=True)
     events, bins = table("recovery_events"), table("recovery")
     events = events.filter(events["resolvable"])
+    bins = bins.filter(pc.field("event_count") >= LEAST_BIN_EVENTS)
     for axes, (kind, (title, colour)) in zip(panels, KINDS.items(), strict=True):
         own, rows = (each.filter(pc.equal(each["sources"], kind)) for each in (events, bins))
         own, mw = thinned(own), numbers(rows, "mw")
