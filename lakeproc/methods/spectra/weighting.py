@@ -24,7 +24,7 @@ LIFT = 0.5
 # Up to LOW_END times the lowest frequency, it leans on a line through the means up to LINE_END times it.
 LOW_END, LINE_END = 3.0, 6.0
 SURE_RECORDS = 4.0  # with this many clear ones, a mean stands alone
-SLOPE_DAMPING = 0.05
+SLOPE_DAMPING = 0.05  # keeps the line nearly level where only a narrow band is clear
 FIRST_REACH = 3  # the first guess averages the signal-to-noise ratio over this many frequencies either side
 
 
