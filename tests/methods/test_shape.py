@@ -216,6 +216,8 @@ def test_a_small_events_corner_is_held_near_the_band_with_the_moment_that_goes_w
         ({"resolved": np.arange(50) < 4}, "fewer than 5"),
         ({"noise_error": 0.16, "error": 0.18}, "near their noise"),
         ({"noise_error": 0.14, "error": 0.18}, None),
+        ({"noise_error": 0.16, "shape_reason": "several pulses"}, "near their noise"),
+        ({"window_s": 0.4, "shape_reason": "several pulses"}, "several pulses"),
         ({"error": 0.3}, "too uncertain"),
     ],
 )

@@ -13,7 +13,7 @@ LEAST_CYCLES = 2.5
 LEAST_PLATEAU = 1.7
 LOW_CORNERS = 0.1
 ONE_SIDED_SHARE = 0.75  # of the largest error allowed, for causes that move the level one way: varying t*, and noise
-# Known sources, simulated and through real records, come out up to about this much too high for their noisiness.
+# Known sources, simulated and through real records, set these. The noisiest studies can be further off, and flag.
 HARMLESS_NOISINESS, ERROR_PER_NOISINESS = 0.05, 4.0
 
 
@@ -36,6 +36,8 @@ class Level:
     """What their attenuation changes with."""
     noise_error: float = 0.0
     """The part that comes from noise in the moment band."""
+    shape_reason: str | None = None
+    """Why the run's shape leaves no level constrained."""
 
 
 def on_bound(log_stress_drop: Array, log_bounds: tuple[float, float]) -> Mask:
@@ -68,12 +70,16 @@ def error_at(mw: Array, level_error: float, slope_error: float, pivot_mw: float)
 
 
 def why_unconstrained(level: Level, max_error: float) -> str | None:
-    """The first cause, or None.
+    """The first cause, or None. Noise comes first, as it also passes for another shape or for a second pulse.
 
     The events with the lowest corners are those that fix the level, and their plateau must be seen. For the corner
     that a tenth of the events lie below, the window must hold 2.5 periods and the band start 1.7 times lower. On real
     records, the level rose by 30 to 60 % where they did not.
     """
+    if level.noise_error > ONE_SIDED_SHARE * max_error:
+        return "the small events lie too near their noise"
+    if level.shape_reason:
+        return level.shape_reason
     if 3 * level.on_bound.sum() >= len(level.on_bound) > 0:
         return "a third of the magnitude bins lie on a bound of the search"
     if level.resolved.sum() < LEAST_RESOLVED:
@@ -83,8 +89,6 @@ def why_unconstrained(level: Level, max_error: float) -> str | None:
         return "the window is too short for the corners"
     if low_corner_hz < LEAST_PLATEAU * level.lowest_hz:
         return "the band starts too high for the corners"
-    if level.noise_error > ONE_SIDED_SHARE * max_error:
-        return "the small events lie too near their noise"
     if level.attenuation_error > ONE_SIDED_SHARE * max_error:
         return f"attenuation changes with {level.attenuation_axis} within the subset"
     return None if level.error <= max_error else "the correction spectrum is too uncertain"

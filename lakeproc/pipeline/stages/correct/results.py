@@ -93,8 +93,9 @@ class BatchResults:
             np.sqrt(level_error**2 - uniform_error**2),
             trend.axis,
             of_noise,
+            self.members.shape_reason,
         )
-        doubt = doubt or self.members.shape_reason or why_unconstrained(level, rules.max_level_error)
+        doubt = doubt or why_unconstrained(level, rules.max_level_error)
         band = in_band(frequency_hz, rules.t_star_band_hz or self.settings.fit_band_hz)
         self.corrections.append(
             {
