@@ -144,6 +144,16 @@ def test_mistakes_are_named(study, name, settings, message):
         study.analyze(name, settings, "learned")
 
 
+def test_a_run_that_stated_an_automatic_setting_is_not_taken_for_the_catalogues(study):
+    quick = {"analysis.recovery.paths": 1, "analysis.recovery.events": 200}
+    study.run({"spectra.window_s": 0.6}, "short window")
+    study.analyze("recovery", quick)
+    analysed = lakeproc.open_lake(study.catalog)
+    assert analysed.settings["spectra"]["window_s"] != 0.6
+    study.analyze("recovery", quick)
+    assert lakeproc.open_lake(study.catalog).run == analysed.run
+
+
 def test_a_plain_file_is_refused(tmp_path):
     with pytest.raises(lakeproc.InputError, match="needs a catalogue file"):
         lakeproc.analyze("recovery", tmp_path / "events.csv")

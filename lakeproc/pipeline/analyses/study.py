@@ -148,11 +148,17 @@ def _with_full_run(job: Job, run_name: str | None) -> Job:
     complete = run if run and "merge" in run.stages else None
     if run_name and complete is None:
         raise InputError(f"the run {run_name!r} has no source parameters: start with `lakeproc run`")
-    if complete is None or (not run_name and other_science(complete, job.settings)):
+    if complete is None or (not run_name and not _has_settings_of(complete, job)):
         job.notes += run_job(job.settings, job.cluster, None).warnings
         job = replace(job, base=history.head(job.lake))
         complete = job.base.run(None)
     return replace(job, settings=with_science_of(complete, job.settings))
+
+
+def _has_settings_of(run: Run, job: Job) -> bool:
+    """A run that stated what the job leaves to the data is another study."""
+    chosen = stored_choices(job.lake, run)
+    return all(key in chosen for key in job.settings.automatic) and not other_science(run, job.settings)
 
 
 def _ingested_run(job: Job) -> Run:
