@@ -2,12 +2,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from event_samples import FREQUENCY, LEVELLED, sample_of, sizes
 from scipy.stats import spearmanr
 
 from lakeproc.methods.correction.joint import most_likely
 from lakeproc.methods.correction.joint_likelihood import t_star_scatter_s
 from lakeproc.methods.correction.level import Level, size_error, sizes_disagree, why_unconstrained
-from lakeproc.methods.correction.problem import Options, Sample
+from lakeproc.methods.correction.problem import Options
 from lakeproc.methods.correction.second_pulse import TwoPulses, as_two_pulses
 from lakeproc.methods.correction.shape import LearnedShape, learn_shape, size_disagreement, with_shape
 from lakeproc.methods.correction.shape_errors import Shifts, run_errors
@@ -16,23 +17,6 @@ from lakeproc.methods.parameters import fit_events, held_near_band, refined_mome
 from lakeproc.methods.recovery import draw_magnitudes, draw_sources, source_spectra, true_log_corners
 from lakeproc.methods.source import SourceModel
 from lakeproc.methods.trends import Slope, direction, rank_correlation, trends
-
-FREQUENCY = np.geomspace(2, 40, 24)
-LEVELLED = FREQUENCY <= 4
-
-
-def sample_of(log_spectra, mw, noise, random):
-    terms = log_spectra - 0.02 * FREQUENCY + random.normal(0, noise, log_spectra.shape)
-    terms -= terms[:, LEVELLED].mean(axis=1, keepdims=True)
-    constants = np.full(len(mw), 3464.0), np.full(len(mw), noise**2), np.eye(len(FREQUENCY))
-    return Sample(FREQUENCY, terms, FREQUENCY[LEVELLED], 1.5 * mw + 9.1, *constants)
-
-
-def sizes(count, random):
-    """Mw, and frequency over corner, for sources of about 0.2 MPa."""
-    mw = 1.2 + random.gamma(2, 0.3, count)
-    corner_hz = 0.32 * 3464 * (16 / 7 * 0.2e6 * 10 ** (random.normal(0, 0.3, count) - 1.5 * mw - 9.1)) ** (1 / 3)
-    return mw, FREQUENCY / corner_hz[:, None]
 
 
 def events(gamma, falloff, count=400, noise=0.06, seed=0):

@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
+from event_samples import FREQUENCY, levelled, sizes
 from scipy.fft import dct, idct
 from scipy.stats import norm, t
 
-from lakeproc.methods.correction.problem import Options, Sample
+from lakeproc.methods.correction.problem import Options
 from lakeproc.methods.correction.shape import learn_shape
 from lakeproc.methods.correction.shape_errors import Shifts, run_errors
 from lakeproc.methods.published import student_widening
@@ -12,8 +13,6 @@ from lakeproc.methods.spectra.event_terms import event_terms
 from lakeproc.methods.spectra.station_shifts import COSINES, STATION_SETS, as_spectra, station_sets, station_shifts
 from lakeproc.methods.spectra.weighting import Records
 
-FREQUENCY = np.geomspace(2, 40, 24)
-LEVELLED = FREQUENCY <= 4
 BEND = np.cos(np.pi * (np.arange(24) + 0.5) / 24)
 
 
@@ -70,15 +69,11 @@ def study(seed, bending, stations=6, free=True, scale=1):
 
     Returns the learned shape, the slope of Brune stress drops, and the errors with and without the stations' part.
     """
-    sources, random = np.random.default_rng(0), np.random.default_rng(seed)
-    mw = 1.2 + sources.gamma(2, 0.3, 300)
-    corner_hz = 0.32 * 3464 * (16 / 7 * 0.2e6 * 10 ** (sources.normal(0, 0.3, 300) - 1.5 * mw - 9.1)) ** (1 / 3)
-    spectra = -np.log10(1 + (FREQUENCY / corner_hz[:, None, None]) ** 2) + random.normal(0, 0.1, (300, stations, 24))
+    (mw, ratio), random = sizes(300, np.random.default_rng(0)), np.random.default_rng(seed)
+    spectra = -np.log10(1 + ratio[:, None] ** 2) + random.normal(0, 0.1, (300, stations, 24))
     spectra += (mw - mw.mean())[:, None, None] * random.normal(0, bending, (stations, 1)) * BEND
     terms, shifts = terms_and_shifts(spectra)
-    constants = np.full(300, 3464.0), np.full(300, 0.01 / stations), np.eye(24)
-    terms -= terms[:, LEVELLED].mean(axis=1, keepdims=True)
-    sample = Sample(FREQUENCY, terms, FREQUENCY[LEVELLED], 1.5 * mw + 9.1, *constants)
+    sample = levelled(terms, mw, 0.01 / stations)
     learned, own = learn_shape([sample], Options()), Shifts(scale * shifts, np.zeros(shifts.shape[:2]))
     errors = (
         run_errors(learned, [sample], [each], SourceModel(), False, free)

@@ -41,6 +41,11 @@ class Folder:
             f"SELECT {select.replace('ERROR', error)} {joined} WHERE {where}", run, truth=str(self.path / "truth.csv")
         )
 
+    def share_held(self, where="resolved"):
+        """Of events whose interval holds the truth."""
+        held = "truth.stress_drop_mpa BETWEEN stress_drop_low_mpa AND stress_drop_high_mpa"
+        return self.beside_truth(f"avg(({held})::INT)", where)
+
     def read(self, name):
         with (self.path / name).open(newline="") as file:
             return list(csv.DictReader(file))

@@ -11,7 +11,6 @@ from lakeproc.synthetic.files import write_study
 
 SCENARIO = Scenario(400, 5, 2, (Cluster(0, 0, 7, 0.005),), stress_drop_mpa=0.3, noise_m_s=1e-7)
 SETTINGS = recommended_settings() | {"screening.band_hz": [2, 40], "subsets.kind": "all"}
-SHARE_HELD = "avg((truth.stress_drop_mpa BETWEEN stress_drop_low_mpa AND stress_drop_high_mpa)::INT)"
 
 
 def test_a_quiet_study_has_no_error_of_noise(copy):
@@ -27,7 +26,7 @@ def test_a_noisy_one_is_flagged_and_an_update_keeps_its_wider_intervals(at, tmp_
     assert found["level_reason"] == "the small events lie too near their noise"
     assert any(found["level_reason"] in note for note in summary.warnings)
     assert folder.beside_truth("median(ERROR)") > 0.1
-    assert folder.beside_truth(SHARE_HELD) > 0.85
+    assert folder.share_held() > 0.85
 
     files = history.head(str(folder.lake)).run().files
     lost_mw = query_shipped(str(folder.lake), files, "analyses/lost_in_noise", {"noisy": NOISY})["mw"]

@@ -30,10 +30,7 @@ def test_the_simulated_sources_come_back(study, at, copy, settings):
     assert abs(folder.beside_truth("median(found.mw - truth.mw)", "true")) < 0.03
     assert folder.beside_truth("corr(ln(found.corner_hz), ln(truth.corner_hz))") > 0.97
     assert abs(folder.beside_truth("median(ERROR)")) < 0.15
-    assert (
-        folder.beside_truth("avg((truth.stress_drop_mpa BETWEEN stress_drop_low_mpa AND stress_drop_high_mpa)::INT)")
-        > 0.8
-    )
+    assert folder.share_held() > 0.8
 
 
 def test_columns_agree_with_each_other(study, at):

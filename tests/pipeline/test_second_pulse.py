@@ -2,8 +2,6 @@ from lakeproc.resources import recommended_settings
 from lakeproc.synthetic.catalogue import Cluster, Scenario
 from lakeproc.synthetic.files import write_study
 
-SHARE_HELD = "avg((truth.stress_drop_mpa BETWEEN stress_drop_low_mpa AND stress_drop_high_mpa)::INT)"
-
 
 def test_sources_with_a_weak_second_pulse_are_flagged_and_their_intervals_hold_the_truth(at, tmp_path):
     scenario = Scenario(350, 8, clusters=(Cluster(0, 0, 6, 0.005),), stress_drop_mpa=0.7, second_pulse=0.1)
@@ -15,7 +13,7 @@ def test_sources_with_a_weak_second_pulse_are_flagged_and_their_intervals_hold_t
         {"level_constrained": False, "level_reason": "the sources may have several pulses"}
     ]
     assert any("two Brune pulses" in note for note in summary.warnings)
-    assert folder.beside_truth(SHARE_HELD) > 0.85
+    assert folder.share_held() > 0.85
 
 
 def test_brunes_shape_is_kept_where_a_second_pulse_passes_for_another(at, tmp_path):
@@ -25,6 +23,6 @@ def test_brunes_shape_is_kept_where_a_second_pulse_passes_for_another(at, tmp_pa
     (shape,) = folder.rows("SELECT model, best_sharpness, level_reason FROM source_shape")
     assert (shape["model"], shape["level_reason"]) == ("brune", "the sources may have several pulses")
     assert shape["best_sharpness"] > 1.5
-    assert folder.beside_truth(SHARE_HELD) > 0.85
+    assert folder.share_held() > 0.85
     assert any("Brune's shape is kept" in note for note in summary.warnings)
     assert not any('set source.model = "learned"' in note for note in summary.warnings)

@@ -211,7 +211,7 @@ def test_without_responses_a_few_events_get_a_flagged_level_and_one_gets_the_cau
     assert lakeproc.check(folder.catalog).route == "population"
     assert folder.run().fitted == 17
     assert folder.beside_truth("corr(ln(found.corner_hz), ln(truth.corner_hz))") > 0.95
-    assert folder.beside_truth(f"avg(({COVERED})::INT)") > 0.8
+    assert folder.share_held() > 0.8
 
     keep_events(folder, 0, 1)
     checked, summary = lakeproc.check(folder.catalog), folder.run()
@@ -240,7 +240,7 @@ def test_each_event_takes_its_own_route_and_no_subset_spans_two_clusters(tmp_pat
     for route in ("direct", "population"):
         assert abs(folder.beside_truth("median(ERROR)", f"resolved AND route = '{route}' AND cluster < 14")) < 0.15
     # Small events alone cannot show all of their cluster's attenuation, and their intervals must allow for that.
-    assert folder.beside_truth(f"avg(({COVERED})::INT)", "cluster = 14") >= 0.7
+    assert folder.share_held("cluster = 14") >= 0.7
     assert folder.run(stated | {"correction.route": "population"}).direct == 0
 
 

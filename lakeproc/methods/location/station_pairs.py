@@ -8,11 +8,11 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri, stdtrit
 
 from lakeproc.methods.arrays import Array, Indices, Mask
 from lakeproc.methods.location.travel_times import LayeredModel
 from lakeproc.methods.magnitudes.calibration import MAD_TO_SIGMA
+from lakeproc.methods.published import student_widening
 
 UNKNOWNS = 4
 MODEL_ERROR = 0.005
@@ -119,8 +119,7 @@ def _sure_scatter(normalised: Array) -> float:
     The stated errors count as `PRIOR_FREEDOM` more degrees of freedom.
     """
     freedom = max(len(normalised) - UNKNOWNS, 1)
-    widening = stdtrit(freedom + PRIOR_FREEDOM, 0.95) / ndtri(0.95)
-    return float(widening * max(float(normalised @ normalised) / freedom, 1) ** 0.5)
+    return student_widening(freedom + PRIOR_FREEDOM) * max(float(normalised @ normalised) / freedom, 1) ** 0.5
 
 
 def _centred(values: Array, weight: Array) -> Array:

@@ -27,6 +27,8 @@ class EventTerms:
     level_variance: Array
     shape_variance: Array
     """Of one record about its event: in the moment band, and at one frequency once its level is taken out."""
+    total_weight: Array
+    """(event, frequency): Σ w s."""
     weight: Array
     share: Array
     residual: Array
@@ -124,4 +126,4 @@ def event_terms(
     variances = variance(level_residual**2, level_weight, level_count), variance(shape, weight * used, effective)
     term, support = np.where(known, found.mean, np.nan), count / effective[:, None]
     of_records = weight, share, residual, offset, level_residual, level_weight
-    return EventTerms(term, effective, support, level_count, noisiness, *variances, *of_records)
+    return EventTerms(term, effective, support, level_count, noisiness, *variances, total, *of_records)

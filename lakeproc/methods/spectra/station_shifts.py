@@ -31,18 +31,18 @@ def station_shifts(records: Records, found: EventTerms, set_of_record: Indices) 
     the squares add up over the sets to the variance of the term (MacKinnon & White 1985).
     """
     event, starts = records.event, records.event_start[:-1]
-    weight = found.weight[:, None] * found.share
-    total = np.maximum(np.add.reduceat(weight, starts), 1e-300)
+    total = np.maximum(found.total_weight, 1e-300)
     pull = found.weight[:, None] * np.sqrt(found.share) * found.residual / total[event]
     level_part = found.level_weight / np.maximum(np.add.reduceat(found.level_weight, starts), 1e-300)[event]
     cell, cells = event * STATION_SETS + set_of_record, len(starts) * STATION_SETS
 
-    def of_sets(values: Array, part: Array) -> Array:
-        return -np.bincount(cell, values, cells) / np.sqrt(np.maximum(1 - np.bincount(cell, part, cells), 0.1))
+    def of_sets(rows: Array, part: Array) -> Array:
+        sums = np.stack([np.bincount(cell, row, cells) for row in rows])
+        return -(sums / np.sqrt(np.maximum(1 - np.bincount(cell, part, cells), 0.1))).T
 
-    part = weight.sum(axis=1) / total.sum(axis=1)[event]
-    shifts = np.column_stack([of_sets(each, part) for each in np.linalg.pinv(_cosines(pull.shape[1])).T @ pull.T])
-    shifts[:, 0] += of_sets(level_part * found.offset, level_part)
+    part = found.weight * found.share.sum(axis=1) / total.sum(axis=1)[event]
+    shifts = of_sets(np.linalg.pinv(_cosines(pull.shape[1])).T @ pull.T, part)
+    shifts[:, :1] += of_sets((level_part * found.offset)[None], level_part)
     return shifts.reshape(len(starts), STATION_SETS, COSINES)
 
 

@@ -59,13 +59,15 @@ class SubsetFits:
     stress_drop_per_corner: Array
     corner_per_t_star: Array
 
-    def allowing_for(self, t_star_spread_s: float, noise_error: float) -> "SubsetFits":
-        """With the errors that such a spread of attenuation within the subset adds, and that of its noise."""
-        corner_error = attenuation_error(self.corner_per_t_star, t_star_spread_s)
-        of_stress_drop = np.hypot(self.stress_drop_per_corner * corner_error, noise_error)
-        added = {"corner_error": corner_error, "correction_error": of_stress_drop}
-        wider = {name: np.hypot(self.columns[name], error) for name, error in added.items()}
+    def widened(self, **errors: Array | float) -> "SubsetFits":
+        """With these errors added, in quadrature, to the columns of their names."""
+        wider = {name: np.hypot(self.columns[name], error) for name, error in errors.items()}
         return replace(self, columns=self.columns | wider)
+
+    def allowing_for(self, t_star_spread_s: float) -> "SubsetFits":
+        """With the errors that such a spread of attenuation within the subset adds."""
+        error = attenuation_error(self.corner_per_t_star, t_star_spread_s)
+        return self.widened(corner_error=error, correction_error=self.stress_drop_per_corner * error)
 
     def resolved(self, settings: Settings) -> Mask:
         corner_hz, lowest_hz, highest_hz = (self.columns[name] for name in ("corner_hz", "lowest_hz", "highest_hz"))

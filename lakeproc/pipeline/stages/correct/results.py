@@ -79,7 +79,8 @@ class BatchResults:
         trend = Trend(np.zeros(len(fits.rows))) if donor else trend_within(self.members, fits, log_ecs.astype(float))
         typical = resolved if resolved.sum() >= LEAST_RESOLVED else slice(None)
         of_noise = noise_error(self.members.noisiness[fits.rows])
-        uniform, wider = (fits.allowing_for(spread_s, of_noise) for spread_s in (0.0, trend.spread_s))
+        uniform = fits.widened(correction_error=of_noise)
+        wider = uniform.allowing_for(trend.spread_s)
         uniform_error, level_error = (
             float(np.median(each.columns["correction_error"][typical])) for each in (uniform, wider)
         )

@@ -138,8 +138,8 @@ def refit_batch(batch: DataFile, files: list[DataFile], settings: Settings) -> l
     doubts = np.nan_to_num([numbers(stored, name) for name in ("t_star_spread_s", "noise_error")]).T
     rows = [dict(zip(stored.schema.names, row, strict=True)) for row in zip(*map(np.asarray, stored), strict=True)]
     fits = [
-        fit_subset(members, row["subset_id"], *_ecs(row), settings).allowing_for(*own)
-        for row, own in zip(rows, doubts, strict=True)
+        fit_subset(members, row["subset_id"], *_ecs(row), settings).widened(correction_error=noise).allowing_for(spread)
+        for row, (spread, noise) in zip(rows, doubts, strict=True)
     ]
     medians_mpa = [row["median_stress_drop_mpa"] for row in rows]
     return write_table(settings.lake, SUBSET_FITS, fit_rows(members, fits, medians_mpa))

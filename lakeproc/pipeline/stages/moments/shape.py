@@ -126,11 +126,7 @@ def describe_shape(
     tied, best = settings.correction.tie_to_moment, with_shape(model, learned.point)
     difference, error = size_disagreement(groups, Options(model), tied)
     errors = run_errors(learned, groups, shifts, model, tied, free=settings.source.model == "learned")
-    (level, slope, pivot), gamma_error, falloff_error = (
-        errors.stress_drop,
-        errors.shape.gamma_error,
-        errors.shape.falloff_error,
-    )
+    fan, gamma_error, falloff_error = errors.stress_drop, errors.shape.gamma_error, errors.shape.falloff_error
     row |= {
         "best_sharpness": best.gamma,
         "sharpness_error": gamma_error,
@@ -141,9 +137,9 @@ def describe_shape(
         "size_ratio_error": error,
         "pulse_ratio": 10**pulses.difference,
         "pulse_evidence": pulses.evidence,
-        "level_error": np.linalg.norm([level, size_error(difference, error), pulses.error]),
-        "slope_error": slope,
-        "pivot_mw": pivot,
+        "level_error": np.linalg.norm([fan.level, size_error(difference, error), pulses.error]),
+        "slope_error": fan.slope,
+        "pivot_mw": fan.pivot_mw,
     }
     found = f"γ = {best.gamma:.1f} ± {gamma_error:.1f} and n = {best.falloff:.2f} ± {falloff_error:.2f}"
     notes = []
