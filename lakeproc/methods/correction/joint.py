@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lakeproc.methods.arrays import Array, Mask
+from lakeproc.methods.correction.completeness import complete_band
 from lakeproc.methods.correction.joint_likelihood import (
     Posterior,
     Problem,
@@ -174,7 +175,8 @@ def _problem(sample: Sample, options: Options, step: float, patterns: Array) -> 
         spectra[row] = np.interp(np.arange(size), np.flatnonzero(present[row]), spectra[row, present[row]])
     spanned = np.maximum.accumulate(present, axis=1) & np.maximum.accumulate(present[:, ::-1], axis=1)[:, ::-1]
     # Not the sample's own weights: they are higher where noise has lifted a term, and would bias the correction.
-    support = 1.0 * (present[:, order] & np.minimum.accumulate(spanned[:, order], axis=1))[:, 1:]
+    counted = present & complete_band(sample.mw, sample.weight)
+    support = 1.0 * (counted[:, order] & np.minimum.accumulate(spanned[:, order], axis=1))[:, 1:]
 
     unit_corner, (low, high) = sample.log_corner_at_1_mpa(options.model), options.log_bounds
     corners = np.arange(unit_corner.min() + (low - 0.5) / 3, unit_corner.max() + (high + 1) / 3, step)
