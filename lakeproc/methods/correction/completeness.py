@@ -10,7 +10,7 @@ import numpy as np
 from lakeproc.methods.arrays import Array, Mask
 
 SIZE_CLASSES, LEAST_CLASS_EVENTS = 8, 20
-LEAST_SUPPORT = 0.75  # of that of larger events; a higher one costs more in scatter than it saves in bias
+LEAST_SUPPORT = 0.75  # of that of larger events; more widens the errors of real records, for little less bias
 
 
 def complete_band(mw: Array, weight: Array) -> Mask:

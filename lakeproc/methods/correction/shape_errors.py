@@ -13,7 +13,7 @@ import numpy as np
 from lakeproc.methods.arrays import Array, Indices, Mask
 from lakeproc.methods.correction.joint import Solution
 from lakeproc.methods.correction.problem import Sample
-from lakeproc.methods.correction.shape import BOUNDS, LearnedShape, point_of, with_shape
+from lakeproc.methods.correction.shape import BOUNDS, BRUNE, LearnedShape, point_of, with_shape
 from lakeproc.methods.parameters import fit_events
 from lakeproc.methods.published import student_widening
 from lakeproc.methods.source import SourceModel
@@ -56,12 +56,13 @@ def run_errors(
     """The errors that the scatter of events gives, raised to those of a jackknife over stations where that is larger.
 
     Both hold the noise of single records, so they are not added. `model` is what the run fits. If its shape is `free`,
-    the events are corrected and fitted again one standard error along each axis of the shape's covariance, and with
-    that model: where it is kept in place of the estimate, their difference adds.
+    the events are corrected and fitted again one standard error towards Brune's along each axis of the shape's
+    covariance, and with that model: where it is kept in place of the estimate, their difference adds.
     """
     best = with_shape(model, shape.point)
     base = _Fitted(shape.solutions, groups, best, tied)
     axes = np.linalg.cholesky(shape.covariance).T
+    axes[axes @ (BRUNE - shape.point) < 0] *= -1  # beyond a steep shape, stress drops hardly move any further
     points = [np.maximum(shape.point + axis, BOUNDS[0] / 2) for axis in axes]
     of_shape = np.array([base.tilt_at(point) for point in points]) if free else np.zeros((2, 2))
     kept = base.tilt_at(point_of(model)) if free and model != best else np.zeros(2)

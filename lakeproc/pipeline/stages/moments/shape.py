@@ -25,7 +25,7 @@ GROUP_EVENTS = (100, 1000)
 JUDGING_EVENTS = 1500  # no further group is taken once there are this many
 LEAST_MW_SPAN = 0.5  # between the 5th and the 95th percentile
 KEPT_CHANCE, REJECTED_CHANCE = 0.1, 0.05
-KEPT_FALLOFF = (-0.2, 0.35)  # wider above, as sources of several Brune pulses look steeper than they are
+KEPT_GENTLER = 0.2
 
 
 class Group(NamedTuple):
@@ -108,8 +108,11 @@ def choose_shape(groups: Sequence[Sample], stated: SourceModel, settings: Settin
 
 
 def _near(learned: LearnedShape, model: SourceModel) -> bool:
-    """Events that say little allow any shape, so it must also be close."""
-    return learned.chance(model) > KEPT_CHANCE and KEPT_FALLOFF[0] < learned.point[1] - model.falloff < KEPT_FALLOFF[1]
+    """Events that say little allow any shape, so theirs must also not be much gentler.
+
+    It may be any amount steeper: sources of several Brune pulses look so, and fitting that gives them a false trend.
+    """
+    return learned.chance(model) > KEPT_CHANCE and learned.point[1] > model.falloff - KEPT_GENTLER
 
 
 def describe_shape(
