@@ -29,6 +29,7 @@ HARD_CASES = {
     "Noise 5 times as loud": (replace(STANDARD, noise_m_s=5e-8), {}),
     "Five stations, noise 10 times as loud": (replace(STANDARD, stations=5, noise_m_s=1e-7), {}),
     "Five stations, noise 20 times as loud": (replace(STANDARD, stations=5, noise_m_s=2e-7), {}),
+    "The same, at 0.3 MPa": (replace(STANDARD, stations=5, noise_m_s=2e-7, stress_drop_mpa=0.3), {}),
     "t* steps by 5 ms, in one period": (replace(STANDARD, t_star_step_s=0.005), {}),
     "200 events, about 100 in each cluster": (replace(STANDARD, events=200, stations=6), {}),
     "Mw = M fails by 0.2": (STANDARD, WRONG_ANCHOR),

@@ -23,6 +23,7 @@ CASES = {
     "Nothing changes, more events": replace(ONE, events=350),
     "Boatwright's shape": replace(ONE, model=SourceModel(gamma=2)),
     "Fall-off 1.7": replace(ONE, model=SourceModel(falloff=1.7)),
+    "Fall-off 2.5": replace(ONE, model=SourceModel(falloff=2.5)),
     "A second pulse of 10 %": replace(ONE, second_pulse=0.1),
     "A second pulse of 10 %, more events": replace(ONE, events=500, second_pulse=0.1),
     "A second pulse of 5 %": replace(ONE, events=500, second_pulse=0.05),

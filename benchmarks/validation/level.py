@@ -39,8 +39,9 @@ JOIN read_csv($reference, types = {'event_id': 'VARCHAR'}) AS theirs USING (even
 
 def known_sources(bench: Bench) -> None:
     """One trial's sources share a correction and a shape, so its figures are averaged over several draws."""
-    for radiation, draws in ((True, max(bench.seeds // 2, 1)), (False, 1)):
-        settings, trials, events = RECOMMENDED | {"analysis.recovery.radiation": radiation}, [], []
+    several = max(bench.seeds // 2, 1)
+    for rules, draws in (({}, several), ({"path_scatter": True}, several), ({"radiation": False}, 1)):
+        settings, trials, events = RECOMMENDED | {f"analysis.recovery.{key}": on for key, on in rules.items()}, [], []
         with tempfile.TemporaryDirectory() as lake:
             for seed in range(FIRST_SEED, FIRST_SEED + draws):
                 found = lakeproc.analyze(
@@ -49,8 +50,8 @@ def known_sources(bench: Bench) -> None:
                 trials.append(columns(found.tables["recovery_trials"]))
                 events.append(columns(found.tables["recovery_events"]))
                 settings["analysis.recovery.path_events"] = sorted(set(trials[0]["path_event"]))
-        _print_trials(f"Known sources, radiation = {radiation}, {draws} draws", pooled(trials), pooled(events))
-        if bench.figures and radiation:
+        _print_trials(f"Known sources, {rules or 'defaults'}, {draws} draws", pooled(trials), pooled(events))
+        if bench.figures and not rules:
             found.figure().savefig(bench.figures / "analysis-recovery.png", dpi=130)
 
 

@@ -26,6 +26,8 @@ class RecoverySettings(Section):
     """Share of the sources of a rough trial that are made of two to four pulses."""
     radiation: bool = True
     """Let each record's level scatter as the run's records do about their events, since mechanisms differ."""
+    path_scatter: bool | None = None
+    """Let each record's shape scatter likewise, since paths differ. Left out: if the run has a `noise_error`."""
     learned_shape: bool = False
     """Where the run learned its shape, give the pulses that shape in place of Brune's."""
 

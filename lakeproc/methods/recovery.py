@@ -35,6 +35,31 @@ class KnownSources:
         return KnownSources(*(column[events] for column in vars(self).values()))
 
 
+@dataclass(frozen=True)
+class RecordScatter:
+    """How one record's log amplitude departs from its event's, as mechanisms and paths differ."""
+
+    frequency_hz: Array
+    covariance: Array
+    """Of the shape, between those frequencies."""
+    level: float
+    """The standard deviation of the mean over `moment_band`, a mask of them. The shape has a part in it."""
+    moment_band: Mask
+
+    def draw(self, random: np.random.Generator, count: int) -> Array:
+        """(record, frequency). Shapes have a stream of their own, so trials with and without them share their noise."""
+        of_shape = self.covariance[np.ix_(self.moment_band, self.moment_band)].mean()
+        level = random.normal(0, max(self.level**2 - of_shape, 0) ** 0.5, (count, 1))
+        values, axes = np.linalg.eigh(self.covariance)
+        root = axes * np.sqrt(np.maximum(values, 0)) @ axes.T
+        return level + random.spawn(1)[0].standard_normal((count, len(values))) @ root
+
+    def filters(self, drawn: Array, frequency_hz: Array) -> np.ndarray:
+        """Causal ones with the `drawn` log amplitudes, at the frequencies of a real FFT, and level beyond the ends."""
+        spread = np.array([np.interp(frequency_hz, self.frequency_hz, unit) for unit in np.eye(drawn.shape[1])])
+        return np.exp(drawn @ minimum_phase(LN10 * spread))
+
+
 def draw_magnitudes(random: np.random.Generator, fitted_mw: Array, lost_mw: Array, count: int) -> Array:
     """`count` like those that a run fitted, and in proportion like those that it lost in noise, up to twice as many.
 

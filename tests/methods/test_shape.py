@@ -14,9 +14,11 @@ from lakeproc.methods.correction.shape import LearnedShape, learn_shape, size_di
 from lakeproc.methods.correction.shape_errors import Shifts, run_errors
 from lakeproc.methods.neighbourhoods import compact_groups
 from lakeproc.methods.parameters import fit_events, held_near_band, refined_moments
-from lakeproc.methods.recovery import draw_magnitudes, draw_sources, source_spectra, true_log_corners
+from lakeproc.methods.recovery import RecordScatter, draw_magnitudes, draw_sources, source_spectra, true_log_corners
 from lakeproc.methods.source import SourceModel
 from lakeproc.methods.trends import Slope, direction, rank_correlation, trends
+from lakeproc.pipeline.stages.moments.shape import choose_shape
+from lakeproc.settings.catalogue import Settings
 
 
 def events(gamma, falloff, count=400, noise=0.06, seed=0):
@@ -68,6 +70,13 @@ def test_the_scatter_of_t_star_between_events_is_measured(scatter_s):
 def test_brunes_shape_allows_for_the_steeper_look_of_rough_sources(falloff, allowed):
     learned = LearnedShape(np.array([1.05, falloff]), np.diag([0.03, 0.05]) ** 2, [], np.zeros((2, 3)))
     assert (learned.chance(SourceModel()) > 0.1) == allowed
+
+
+@pytest.mark.parametrize(("noise", "name"), [(0.3, "brune"), (0.06, "learned")])
+def test_a_steeper_shape_is_fitted_only_if_the_events_reject_brunes(noise, name):
+    choice = choose_shape([events(1, 2.55, 120, noise)], SourceModel(), Settings(source={"model": "learned"}))
+    assert choice.learned.point[1] > 2.35
+    assert choice.name == name
 
 
 def test_small_and_large_events_agree_under_the_right_shape_alone():
@@ -175,6 +184,21 @@ def test_rough_sources_are_sums_of_brune_pulses_and_a_tied_fit_finds_their_corne
 def test_a_trial_also_has_events_like_those_lost_in_noise(lost, drawn):
     mw = draw_magnitudes(np.random.default_rng(0), np.full(40, 2.0), np.full(lost, 1.0), 100)
     assert (np.sum(mw == 2), np.sum(mw == 1)) == (100, drawn)
+
+
+@pytest.mark.parametrize(("shape", "level"), [(0.1, 0.2), (0, 0.2), (0, 0)])
+def test_a_trials_records_scatter_as_the_runs_do_and_stay_causal(shape, level):
+    covariance = shape**2 * 0.8 ** np.abs(np.subtract.outer(*2 * [np.arange(24)]))
+    scatter = RecordScatter(FREQUENCY, covariance, level, LEVELLED)
+    drawn = scatter.draw(np.random.default_rng(0), 4000)
+    assert drawn[:, LEVELLED].mean(axis=1).std() == pytest.approx(level, abs=0.01)
+    assert (drawn[:, 0] - drawn[:, -1]).std() == pytest.approx(2**0.5 * shape, abs=0.01)
+
+    frequency_hz = np.fft.rfftfreq(2048, 0.01)
+    filters = scatter.filters(drawn[:5], frequency_hz)
+    wanted = [np.interp(frequency_hz, FREQUENCY, row) for row in drawn[:5]]
+    np.testing.assert_allclose(np.log10(np.abs(filters)), wanted, atol=1e-9)
+    assert np.abs(np.fft.irfft(filters)[:, 1024:]).max() < 1e-3
 
 
 def test_a_small_events_corner_is_held_near_the_band_with_the_moment_that_goes_with_it():

@@ -4,6 +4,9 @@ import shutil
 import pytest
 
 import lakeproc
+from lakeproc.lake import history
+from lakeproc.pipeline.analyses.study import analyze_run
+from lakeproc.pipeline.engine.job import Job
 from lakeproc.pipeline.jobs.run import run_job
 from lakeproc.pipeline.jobs.update import update_job
 from lakeproc.settings.load import load_settings
@@ -23,6 +26,11 @@ class Folder:
 
     def update(self, settings=None, name=None):
         return update_job(load_settings(self.catalog, SETTINGS | (settings or {})), self.cluster, name)
+
+    def analyze(self, name, settings):
+        """The analysis's tables."""
+        checked = load_settings(self.catalog, SETTINGS | settings)
+        return analyze_run(Job(checked, self.cluster, history.head(checked.lake)), name, None, False)[1]
 
     def rows(self, sql, run=None, **parameters):
         return lakeproc.query(self.lake, sql, parameters, run=run).to_pylist()

@@ -1,5 +1,6 @@
 """A study whose small events hardly clear the noise of its few stations."""
 
+import numpy as np
 import pytest
 
 from lakeproc.lake import history
@@ -36,3 +37,13 @@ def test_a_noisy_one_is_flagged_and_an_update_keeps_its_wider_intervals(at, tmp_
     folder.write("events.csv", events)
     assert folder.update(SETTINGS).fitted > 20
     assert folder.value("SELECT min(correction_error) FROM source_parameters") > found["noise_error"] > 0.15
+
+
+def test_recovery_scatters_the_paths_of_a_noisy_study_unless_told_not_to(at, tmp_path):
+    folder = at(write_study(tmp_path, SCENARIO).parent)
+
+    def scatter(rules):
+        trial = {"analysis.recovery": {"paths": 1, "events": 200, "rough_share": 0, "radiation": False, **rules}}
+        return np.mean(folder.analyze("recovery", SETTINGS | trial)["recovery_trials"]["scatter"])
+
+    assert scatter({}) > 1.3 * scatter({"path_scatter": False})

@@ -139,6 +139,16 @@ def test_sensitivity_tries_only_choices_that_bear_on_a_direct_fit(regional):
     assert len(bands) == 2 and list(settings.direct.band_hz) not in bands
 
 
+def test_recovery_serves_a_study_whose_records_only_the_direct_fit_takes(at, tmp_path):
+    scenario = Scenario(3, 3, 1, (Cluster(0, 0, 7, 0.005),), mw_range=(2, 3), b_value=0)
+    folder = at(write_study(tmp_path, scenario, recommended=True, responses=True).parent)
+    rules = {"screening.snr": [[1e6, 0.9]], "analysis.recovery": {"paths": 1, "events": 50}}
+    simple, _ = folder.analyze("recovery", rules)["recovery_trials"].to_pylist()
+    assert folder.value("SELECT count(*) FROM event_terms") == 0
+    assert simple["event_count"] > 30
+    assert abs(simple["bias"]) < 0.15
+
+
 def test_sensitivity_halves_the_records_and_keeps_the_users_exclusions(regional):
     settings = Settings.model_validate(
         lakeproc.open_lake(regional[0].lake).settings | {"screening": {"exclude_stations": ["BAD"], "min_stations": 5}}

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from lakeproc.methods.arrays import Array, Indices
-from lakeproc.methods.recovery import KnownSources, path_spectrum, source_spectra
+from lakeproc.methods.recovery import KnownSources, RecordScatter, path_spectrum, source_spectra
 from lakeproc.methods.source import SourceModel, log_moment
 from lakeproc.pipeline.adapters.stations import matching_code
 from lakeproc.pipeline.stages.spectra.arrivals import catalogue_arrivals, time_of
@@ -74,8 +74,8 @@ class KnownRecords:
     """By channel and sampling rate."""
     sources: KnownSources
     model: SourceModel
-    level_scatter: float
-    """Of the log amplitude at each station."""
+    scatter: RecordScatter
+    """Drawn for each source at each station."""
     seed: Sequence[int]
 
     def load(self, events: Indices) -> Iterator[SpanRecords]:
@@ -83,15 +83,17 @@ class KnownRecords:
         sources, random = self.sources.take(events), np.random.default_rng([*self.seed, int(events[0])])
         scale, spectra, channels = 10 ** (log_moment(sources.mw) - log_moment(self.path_mw)), {}, []
         codes = dict.fromkeys(piece.trace[:2] for piece in self.path)
-        gain = {code: scale * 10 ** random.normal(0, self.level_scatter, len(events)) for code in codes}
+        drawn = {code: self.scatter.draw(random, len(events)) for code in codes}
         for trace, onset, own_noise in self.path:
             rate_hz, length = trace.sample_rate_hz, len(trace.samples)
             size = 1 << (length - 1).bit_length()
+            frequency_hz = np.fft.rfftfreq(2 * size, 1 / rate_hz)
             if (size, rate_hz) not in spectra:
-                spectra[size, rate_hz] = source_spectra(sources, self.model, np.fft.rfftfreq(2 * size, 1 / rate_hz))
+                spectra[size, rate_hz] = source_spectra(sources, self.model, frequency_hz)
             padded = np.pad(trace.samples.astype(float), (0, size - length), "edge")
             path = path_spectrum(padded, onset, rate_hz, self.path_model, self.path_corner_hz)
-            samples = np.fft.irfft(spectra[size, rate_hz] * path)[:, :length] * gain[trace[:2]][:, None]
+            path = path * self.scatter.filters(drawn[trace[:2]], frequency_hz)
+            samples = np.fft.irfft(spectra[size, rate_hz] * path)[:, :length] * scale[:, None]
             pool = self.noise.get((trace.channel_id, rate_hz)) or [own_noise]
             samples += [_stretch(pool[index], length, random) for index in random.integers(len(pool), size=len(events))]
             channels.append(samples)

@@ -12,19 +12,19 @@ import pyarrow.compute as pc
 from lakeproc.analyses.recovery import RECOVERY, RECOVERY_EVENTS, RECOVERY_TRIALS, RecoverySettings
 from lakeproc.errors import InputError
 from lakeproc.lake.parquet import read_table
-from lakeproc.lake.snapshot import DataFile, StoredStage
+from lakeproc.lake.snapshot import DataFile, StoredStage, files_of
 from lakeproc.methods.arrays import Array
 from lakeproc.methods.published import is_resolved
-from lakeproc.methods.recovery import draw_magnitudes, draw_sources, recovery_scores, true_log_corners
+from lakeproc.methods.recovery import RecordScatter, draw_magnitudes, draw_sources, recovery_scores, true_log_corners
 from lakeproc.methods.source import log_moment, stress_drop_mpa
 from lakeproc.methods.spectra.screening import in_band
 from lakeproc.pipeline.adapters.inputs import Inputs
-from lakeproc.pipeline.adapters.options import grid_hz, source_model
+from lakeproc.pipeline.adapters.options import grid_hz, source_model, term_hz
 from lakeproc.pipeline.adapters.samples import Noise, stored_model
 from lakeproc.pipeline.analyses.known_records import SPACING_S, KnownRecords, Piece, cut_pieces
 from lakeproc.pipeline.analyses.reruns import each_rerun, finish_chain, fitted_events, rerun_job
 from lakeproc.pipeline.analyses.study import Row, Study
-from lakeproc.pipeline.engine.job import digest
+from lakeproc.pipeline.engine.job import Job, digest
 from lakeproc.pipeline.jobs.run import checked_inputs
 from lakeproc.pipeline.stages.declare import Work
 from lakeproc.pipeline.stages.spectra.measure import write_spectra
@@ -33,7 +33,8 @@ from lakeproc.pipeline.stages.spectra.sources import Batch, batches
 from lakeproc.tables import reasons
 from lakeproc.tables.columns import among, microseconds, numbers
 from lakeproc.tables.inputs import EVENTS, PICKS
-from lakeproc.tables.results import SOURCE_SHAPE
+from lakeproc.tables.results import CORRECTIONS, SOURCE_SHAPE
+from lakeproc.tables.spectra import DECOMPOSITION
 
 NOISE_EVENTS = 60
 CANDIDATES = 6  # for each path that is wanted
@@ -126,17 +127,16 @@ def _trial(
     for piece in (piece for event_id, own in pieces.items() if event_id != path["event_id"] for piece in own):
         noise[piece.trace.channel_id, piece.trace.sample_rate_hz].append(piece.noise)
     own = pieces[path["event_id"]], path["mw"], path["corner_hz"], run_model
-    level_scatter = Noise.stored(job.lake, study.files).level_scatter if rules.radiation else 0.0
-    records = KnownRecords(*own, dict(noise), sources, model, level_scatter, seed)
+    scatter = _record_scatter(work.job, study.files, rules)
+    records = KnownRecords(*own, dict(noise), sources, model, scatter, seed)
     inputs = _inputs(
         work.inputs, path, study.query("analyses/chosen_picks", chosen=pa.Table.from_pylist([path])), sources.mw
     )
     key = digest(
         "recovery", study.run and study.run.stages["spectra"].files, work.plan.recipe_key, inputs.events, rules
     )
-    files = _run(
-        Work(job, inputs), records, digest(key, repr(model), repr(run_model), path, median_mpa, level_scatter, seed)
-    )
+    drawn = repr(model), repr(run_model), path, median_mpa, scatter.level, scatter.covariance.tolist(), seed
+    files = _run(Work(job, inputs), records, digest(key, *drawn))
 
     found, settings = fitted_events(job.lake, files), job.settings
     number = pc.index_in(found["event_id"], inputs.events["event_id"]).to_numpy()
@@ -157,8 +157,20 @@ def _trial(
         covered=(numbers(found, "stress_drop_low_mpa") <= truth_mpa)
         & (truth_mpa <= numbers(found, "stress_drop_high_mpa")),
     )
-    shape = read_table(job.lake, SOURCE_SHAPE, files)["model"][0].as_py()
+    shape = pc.min(read_table(job.lake, SOURCE_SHAPE, files)["model"]).as_py()  # none, if it has no event terms
     return {"model": shape, "level_reason": pc.min(found["level_reason"]).as_py()}, events
+
+
+def _record_scatter(job: Job, files: list[DataFile], rules: RecoverySettings) -> RecordScatter:
+    """On one fixed path the clear events are exact. They would outweigh the noisy ones, and so hide their bias."""
+    frequency_hz = term_hz(job.settings)
+    moment_band = in_band(frequency_hz, job.settings.moments.band_hz)
+    if not files_of(files, DECOMPOSITION):
+        return RecordScatter(frequency_hz, np.zeros((len(frequency_hz),) * 2), 0.0, moment_band)
+    noise = Noise.stored(job.lake, files)
+    noisy = (numbers(read_table(job.lake, CORRECTIONS, files), "noise_error") > 0).any()
+    shape = noise.shape_scatter * (noisy if rules.path_scatter is None else rules.path_scatter)
+    return RecordScatter(frequency_hz, shape**2 * noise.covariance, noise.level_scatter * rules.radiation, moment_band)
 
 
 def _inputs(inputs: Inputs, path: Row, path_picks: pa.Table, mw: Array) -> Inputs:
