@@ -154,3 +154,8 @@ def test_a_study_with_a_new_gain_a_filter_and_a_wrong_magnitude(tmp_path, monkey
     error = rows["mw"].to_numpy() - sources.mw
     assert np.nanmedian(error[60:]) - np.nanmedian(error[:60]) == pytest.approx(0, abs=0.04)
     assert np.flatnonzero(rows["magnitude_outlier"].fill_null(False)).tolist() == [np.argmin(sources.mw[:120])]
+
+    without = lakeproc.run(catalog, settings={"screening.exclude_stations": ["S003", "S005"]})
+    assert not [note for note in without.warnings if "S003" in note]
+    named = lakeproc.query(tmp_path / "lake", "SELECT DISTINCT station FROM station_findings")["station"].to_pylist()
+    assert not {"S003", "S005"} & set(named)

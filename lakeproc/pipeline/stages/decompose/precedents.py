@@ -10,6 +10,7 @@ from lakeproc.lake.parquet import read_table
 from lakeproc.lake.snapshot import DataFile
 from lakeproc.methods.spectra.clipping import shared_limit
 from lakeproc.methods.spectra.steps import LEAST_SIDE
+from lakeproc.pipeline.adapters.stations import of_stations
 from lakeproc.pipeline.engine.job import Job
 from lakeproc.pipeline.stages.decompose.findings import CLIP_LIMIT, Finding
 from lakeproc.pipeline.stages.decompose.screening import Screened, screen, spectra_blocks
@@ -27,6 +28,7 @@ def clip_limits(job: Job, files: Sequence[DataFile]) -> list[Finding]:
     """Of each sensor whose clipped records share a peak. The workers pick out the few large peaks."""
     blocks = spectra_blocks(files)
     clipped = _peaks(job, blocks, pc.field("clip_score") > 0)
+    clipped = clipped.filter(~of_stations(clipped, job.settings.screening.exclude_stations))
     least = clipped.group_by("record").aggregate([("peak_counts", "min")]).sort_by("record")
     if not len(least):
         return []

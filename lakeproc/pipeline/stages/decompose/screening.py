@@ -146,13 +146,14 @@ def screen(
     band, kept_hz = in_band(grid_hz(settings), rules.band_hz), decomposed(settings)
     signal, noise = curves(spectra, "log_signal"), curves(spectra, "log_noise")
     sensors, sensor = sensors_of(spectra, settings, findings)
-    shapes = _typical(signal, noise, sensors, sensor, grid_hz(settings)) if typical else {}
+    faulty = unsound(spectra, numbers(events, "depth_km")[event], settings, findings)
+    shapes = _typical(signal, noise, sensors, sensor, ~faulty[reasons.EXCLUDED], grid_hz(settings)) if typical else {}
     signal = within_filters(signal, sensors, sensor, findings, grid_hz(settings))
     in_signal, in_noise = (_columns(matrix, band) for matrix in (signal, noise))
     has_level = np.isfinite(_columns(signal, in_band(grid_hz(settings), settings.moments.band_hz))).all(axis=1)
     path_bin = travel_time_bin(numbers(spectra, "travel_time_s"), settings)
 
-    failed = unsound(spectra, numbers(events, "depth_km")[event], settings, findings) | {
+    failed = faulty | {
         reasons.LOW_RATE: (np.isfinite(in_signal).mean(axis=1) < rules.min_band_share) | ~has_level,
         reasons.LOW_SNR: ~passes_noise(in_signal, in_noise, grid_hz(settings)[band], settings, rules.record_band),
     }
@@ -216,10 +217,12 @@ def _clip_scores(spectra: pa.Table, findings: Sequence[Finding]) -> Array:
 
 
 def _typical(
-    signal: Array, noise: Array, sensors: list[Sensor], sensor: Indices, frequency_hz: Array
+    signal: Array, noise: Array, sensors: list[Sensor], sensor: Indices, wanted: Mask, frequency_hz: Array
 ) -> dict[Sensor, tuple[int, Array]]:
     typical, order = {}, np.argsort(sensor, kind="stable")
     for each, rows in zip(sensors, np.split(order, np.bincount(sensor).cumsum()[:-1]), strict=True):
+        if not wanted[rows].all():
+            continue
         some = rows[:: -(-len(rows) // TYPICAL_RECORDS)]
         both = np.stack([signal[some], noise[some]])
         shapes = both - medians(both, 2)[..., None]
