@@ -10,7 +10,7 @@ import numpy as np
 from lakeproc.methods.arrays import Array, Mask
 
 SIZE_CLASSES, LEAST_CLASS_EVENTS = 8, 20
-LEAST_SUPPORT = 0.75  # of that of larger events; more widens the errors of real records, for little less bias
+LEAST_SUPPORT = 0.7  # of that of larger events; with more, real studies lose so much band that their shape wanders
 
 
 def complete_band(mw: Array, weight: Array) -> Mask:
