@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lakeproc.methods.arrays import Array, Indices, Mask
+from lakeproc.methods.arrays import Array, Indices, Mask, interpolation_weights
 from lakeproc.methods.fitting import fit_corners
 from lakeproc.methods.magnitudes.calibration import robust_sigma
 from lakeproc.methods.source import LN10, SourceModel, log_corner_at_1_mpa, log_moment
@@ -56,8 +56,7 @@ class RecordScatter:
 
     def filters(self, drawn: Array, frequency_hz: Array) -> np.ndarray:
         """Causal ones with the `drawn` log amplitudes, at the frequencies of a real FFT, and level beyond the ends."""
-        spread = np.array([np.interp(frequency_hz, self.frequency_hz, unit) for unit in np.eye(drawn.shape[1])])
-        return np.exp(drawn @ minimum_phase(LN10 * spread))
+        return np.exp(drawn @ minimum_phase(LN10 * interpolation_weights(frequency_hz, self.frequency_hz).T))
 
 
 def draw_magnitudes(random: np.random.Generator, fitted_mw: Array, lost_mw: Array, count: int) -> Array:

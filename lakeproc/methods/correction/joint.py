@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lakeproc.methods.arrays import Array, Mask
+from lakeproc.methods.arrays import Array, Mask, interpolation_weights
 from lakeproc.methods.correction.completeness import complete_band
 from lakeproc.methods.correction.joint_likelihood import (
     Posterior,
@@ -198,7 +198,7 @@ def _mean_design(mw: Array, least_events: int) -> Array:
     if len(knots) > 1 and ordered[-1] - knots[-1] < KNOT_SPACING_MW / 2:
         knots.pop()
     knots.append(ordered[-1])
-    return np.stack([np.interp(mw, knots, unit) for unit in np.eye(len(knots))], axis=1)
+    return interpolation_weights(mw, np.array(knots))
 
 
 def _start(problem: Problem) -> State:

@@ -70,7 +70,8 @@ def analyze(study: Study) -> tuple[pa.Table, pa.Table, pa.Table]:
 
     lost_mw = numbers(study.query("analyses/lost_in_noise", {"noisy": NOISY}), "mw")
     trials = [(path, kind) for path in paths.to_pylist() for kind in ("simple", "rough")]
-    results = each_rerun(job, partial(_trial, study, work, fitted, lost_mw, pieces), trials)
+    scatter = _record_scatter(job, study.files, rules)
+    results = each_rerun(job, partial(_trial, study, work, fitted, lost_mw, pieces, scatter), trials)
     rows, tables = [], [RECOVERY_EVENTS.empty()]
     for (path, kind), result in zip(trials, results, strict=True):
         row, events = ({"level_reason": str(result)}, tables[0]) if isinstance(result, InputError) else result
@@ -108,7 +109,13 @@ def _pieces(study: Study, work: Work, chosen: pa.Table) -> dict[str, list[Piece]
 
 
 def _trial(
-    study: Study, work: Work, fitted: pa.Table, lost_mw: Array, pieces: dict[str, list[Piece]], trial: tuple[Row, str]
+    study: Study,
+    work: Work,
+    fitted: pa.Table,
+    lost_mw: Array,
+    pieces: dict[str, list[Piece]],
+    scatter: RecordScatter,
+    trial: tuple[Row, str],
 ) -> tuple[Row, pa.Table]:
     (path, kind), rules = trial, study.rules.of(RecoverySettings)
     # A trial has more events than a small study, but must test the route that the study took.
@@ -127,7 +134,6 @@ def _trial(
     for piece in (piece for event_id, own in pieces.items() if event_id != path["event_id"] for piece in own):
         noise[piece.trace.channel_id, piece.trace.sample_rate_hz].append(piece.noise)
     own = pieces[path["event_id"]], path["mw"], path["corner_hz"], run_model
-    scatter = _record_scatter(work.job, study.files, rules)
     records = KnownRecords(*own, dict(noise), sources, model, scatter, seed)
     inputs = _inputs(
         work.inputs, path, study.query("analyses/chosen_picks", chosen=pa.Table.from_pylist([path])), sources.mw
