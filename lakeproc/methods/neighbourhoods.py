@@ -113,7 +113,7 @@ def compact_groups(position_km: Array, most: int, least: int) -> list[Indices]:
     """Split events into groups that lie together, the largest first.
 
     A group is cut across its longest axis, where that leaves the least variance, if it has over `most` events or falls
-    into two clumps. No cut leaves fewer than `least` on a side.
+    into two clumps. No cut leaves fewer than `least` on a side. Too many events at one place are cut in half.
     """
     count = len(position_km)
     if count < 2 * least:
@@ -123,6 +123,8 @@ def compact_groups(position_km: Array, most: int, least: int) -> list[Indices]:
     sides, explained = best_cut(along, along, least)
     if count <= most and explained <= TWO_CLUMPS * (along @ along):
         return [np.arange(count)]
+    if not explained:
+        sides = np.array_split(np.concatenate(sides), 2)
     groups = [side[group] for side in sides for group in compact_groups(position_km[side], most, least)]
     return sorted(groups, key=len, reverse=True)
 

@@ -13,7 +13,7 @@ import numpy as np
 from lakeproc.methods.arrays import Array, Indices, Mask
 from lakeproc.methods.correction.joint import Solution
 from lakeproc.methods.correction.problem import Sample
-from lakeproc.methods.correction.shape import BOUNDS, BRUNE, LearnedShape, point_of, with_shape
+from lakeproc.methods.correction.shape import BOUNDS, BRUNE, STEEPER_ERROR, LearnedShape, point_of, with_shape
 from lakeproc.methods.parameters import fit_events
 from lakeproc.methods.published import student_widening
 from lakeproc.methods.source import SourceModel
@@ -57,7 +57,8 @@ def run_errors(
 
     Both hold the noise of single records, so they are not added. `model` is what the run fits. If its shape is `free`,
     the events are corrected and fitted again one standard error towards Brune's along each axis of the shape's
-    covariance, and with that model: where it is kept in place of the estimate, their difference adds.
+    covariance. Where a named shape is kept in place of the estimate, their difference adds. Where the estimate is
+    fitted, its systematic error does: terms that are bent by 0.01 with size move n by 0.1, however many they are.
     """
     best = with_shape(model, shape.point)
     base = _Fitted(shape.solutions, groups, best, tied)
@@ -65,13 +66,14 @@ def run_errors(
     axes[axes @ (BRUNE - shape.point) < 0] *= -1  # beyond a steep shape, stress drops hardly move any further
     points = [np.maximum(shape.point + axis, BOUNDS[0] / 2) for axis in axes]
     of_shape = np.array([base.tilt_at(point) for point in points]) if free else np.zeros((2, 2))
-    kept = base.tilt_at(point_of(model)) if free and model != best else np.zeros(2)
+    per_step = np.linalg.solve(axes, of_shape)
+    of_choice = base.tilt_at(point_of(model)) if free and model != best else np.diag(STEEPER_ERROR) @ per_step
 
     steps, of_stations = _jackknife(shape, base, shifts)
-    of_stations += steps @ np.linalg.solve(axes, of_shape)
+    of_stations += steps @ per_step
     beyond = _excess(of_stations, np.vstack([of_shape, base.sampling_tilts()]))
     wider = np.vstack([axes, _excess(steps, axes)])
-    return Errors(replace(shape, covariance=wider.T @ wider), _fan(np.vstack([of_shape, kept, beyond])))
+    return Errors(replace(shape, covariance=wider.T @ wider), _fan(np.vstack([of_shape, of_choice, beyond])))
 
 
 class _Fitted:
