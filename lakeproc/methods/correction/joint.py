@@ -18,9 +18,8 @@ from lakeproc.methods.correction.joint_likelihood import (
     Problem,
     State,
     derivatives,
-    event_scores,
     posterior,
-    shape_scores,
+    shape_derivatives,
 )
 from lakeproc.methods.correction.problem import Correction, Options, Sample, magnitude_bins, taking_gaps
 from lakeproc.methods.source import SourceModel, decay_per_t_star
@@ -80,12 +79,13 @@ class Solution:
     def scores(self, changes: Array) -> Array:
         """Each event's d log likelihood / dθ, less what the correction and the means take up: (event, θ).
 
-        `changes` is d log shape / dθ, (θ, corner, frequency).
+        `changes` is d log shape / dθ, (θ, corner, frequency). What they take up comes from the information. A regression
+        on their scores would need many more events than frequencies, and leaves too little scatter.
         """
         at = self.problem, self.state, self.found
-        scores = np.column_stack([shape_scores(*at, change @ self.forward) for change in changes])
-        others = event_scores(*at)
-        return scores - others @ np.linalg.lstsq(others - others.mean(axis=0), scores - scores.mean(axis=0))[0]
+        scores, mixed = zip(*(shape_derivatives(*at, change @ self.forward) for change in changes), strict=True)
+        _, information, others = derivatives(*at)
+        return np.transpose(scores) - others @ (positive_inverse(information) @ np.transpose(mixed))
 
     @property
     def log_ecs(self) -> Array:

@@ -160,10 +160,14 @@ def posterior(problem: Problem, state: State) -> Posterior:
 
 def event_scores(problem: Problem, state: State, found: Posterior) -> Array:
     """Each event's d log likelihood / d(ECS, means, strengths), (event, unknown)."""
-    of_ecs = _ecs_scores(problem, state, found)
     departure = found.log_stress_drop - problem.design @ state.means
+    return _by_unknown(problem, _ecs_scores(problem, state, found), departure / state.spread**2)
+
+
+def _by_unknown(problem: Problem, of_ecs: Array, of_mean: Array) -> Array:
+    """From each event's derivatives by the ECS and by its own mean."""
     of_strengths = (of_ecs @ problem.decay)[:, None] * problem.patterns
-    return np.hstack([of_ecs, departure[:, None] / state.spread**2 * problem.design, of_strengths])
+    return np.hstack([of_ecs, of_mean[:, None] * problem.design, of_strengths])
 
 
 def _ecs_scores(problem: Problem, state: State, found: Posterior) -> Array:
@@ -232,7 +236,14 @@ def t_star_scatter_s(problem: Problem, state: State, found: Posterior) -> float:
     return float(np.sqrt(max(excess, 0) / np.sum((information / state.precision) ** 2)))
 
 
-def shape_scores(problem: Problem, state: State, found: Posterior, change: Array) -> Array:
-    """Each event's d log likelihood / dθ, for a parameter θ of the model whose d `shapes` / dθ is `change`."""
-    pull = found.corrected * (found.probability @ change) - found.probability @ (problem.shapes * change)
-    return state.precision * np.einsum("ij,ij->i", problem.support, pull)
+def shape_derivatives(problem: Problem, state: State, found: Posterior, change: Array) -> tuple[Array, Array]:
+    """For a parameter θ of the model whose d `shapes` / dθ is `change`.
+
+    They are each event's d log likelihood / dθ, and the information between θ and the unknowns of `derivatives`.
+    """
+    precision = state.precision[:, None] * problem.support
+    at_corner = (precision * found.corrected) @ change.T - precision @ (problem.shapes * change).T
+    scores = np.vecdot(found.probability, at_corner)
+    departure = found.probability * (at_corner - scores[:, None])
+    with_ecs = precision * (found.probability @ change + departure @ problem.shapes)
+    return scores, _by_unknown(problem, with_ecs, -3 * departure @ problem.corners / state.spread**2).sum(axis=0)

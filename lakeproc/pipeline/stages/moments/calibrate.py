@@ -72,7 +72,8 @@ def calibrate_parts(
     if not (scales := calibrated(model := noise.model(settings))):
         raise InputError(f'moments.anchor = "{rules.anchor}" needs {NEEDS[rules.anchor]}')
     sized = on_scale(scales, model)
-    selections = groups_of(sized, sampled, [np.flatnonzero(shaping[index]) for index in scales], model)
+    parts = [np.flatnonzero(shaping[index]) for index in scales]
+    selections = groups_of(sized, sampled, parts, model, free=settings.source.model == "learned")
     choice = choose_shape([each.of(sized) for each in selections], model, settings)
     if (chosen_model := choice.model) != model:
         scales |= calibrated(chosen_model)

@@ -22,6 +22,8 @@ from lakeproc.settings.catalogue import Settings
 from lakeproc.tables.results import SOURCE_SHAPE
 
 GROUP_EVENTS = (100, 1000)
+FEWEST_EVENTS = 12  # so few say little, but enough to show what their ignorance does to the level
+UNKNOWN_SHAPE_ERROR = 0.2  # Brune's shape puts the level about this far off for the shapes that real events show
 JUDGING_EVENTS = 1500  # no further group is taken once there are this many
 LEAST_MW_SPAN = 0.5  # between the 5th and the 95th percentile
 KEPT_CHANCE, REJECTED_CHANCE = 0.1, 0.05
@@ -45,10 +47,13 @@ class Group(NamedTuple):
         return Group(self.rows[kept], self.band, self.t_star_s[kept])
 
 
-def groups_of(sample: Sample, events: pa.Table, parts: Sequence[Indices], model: SourceModel) -> list[Group]:
+def groups_of(
+    sample: Sample, events: pa.Table, parts: Sequence[Indices], model: SourceModel, free: bool = False
+) -> list[Group]:
     """The largest groups of neighbouring `events`, from the rows of each part of the network.
 
-    A group spans no two clusters, and no great change of t*: that would pass for a blunter, steeper source.
+    A group spans no two clusters, and no great change of t*: that would pass for a blunter, steeper source. Where
+    none is large enough to test a stated shape, smaller ones serve a `free` one.
     """
     (least, most), position_km, where = GROUP_EVENTS, event_positions_km(events), place_depth_time(events)
     neighbours = [
@@ -57,24 +62,28 @@ def groups_of(sample: Sample, events: pa.Table, parts: Sequence[Indices], model:
         for cluster in clusters(position_km[part])
         for rows in compact_groups(position_km[part[cluster]], most, least)
     ]
-    chosen: list[Group] = []
-    for rows in sorted(neighbours, key=len, reverse=True):
-        enough = sum(len(each.rows) for each in chosen) >= JUDGING_EVENTS
-        if enough or not (whole := _telling(sample, rows, np.zeros(len(rows)))):
-            continue
-        alike = of_like_attenuation(whole.of(sample), where[whole.rows], Options(model), least)
-        if len(alike) == 1:
-            chosen.append(whole._replace(t_star_s=alike[0][1]))
-        else:
-            chosen += filter(None, (_telling(sample, whole.rows[own], t_star_s) for own, t_star_s in alike))
-    return [each.clear_of_edge(sample.mw) for each in chosen]
+
+    def of_at_least(fewest: int) -> list[Group]:
+        chosen: list[Group] = []
+        for rows in sorted(neighbours, key=len, reverse=True):
+            enough = sum(len(each.rows) for each in chosen) >= JUDGING_EVENTS
+            if enough or not (whole := _telling(sample, rows, np.zeros(len(rows)), fewest)):
+                continue
+            alike = of_like_attenuation(whole.of(sample), where[whole.rows], Options(model), least)
+            if len(alike) == 1:
+                chosen.append(whole._replace(t_star_s=alike[0][1]))
+            else:
+                chosen += filter(None, (_telling(sample, whole.rows[own], t_star_s, fewest) for own, t_star_s in alike))
+        return [each.clear_of_edge(sample.mw) for each in chosen]
+
+    return of_at_least(least) or (of_at_least(FEWEST_EVENTS) if free else [])
 
 
-def _telling(sample: Sample, rows: Indices, t_star_s: Array) -> Group | None:
-    """Those of the events that have enough of their usual band, if they are many and differ in size."""
+def _telling(sample: Sample, rows: Indices, t_star_s: Array, fewest: int) -> Group | None:
+    """Those of the events that have enough of their usual band, if they are not too few and differ in size."""
     present = sample.weight[rows] > 0
     band = present.mean(axis=0) >= 0.5
-    if len(rows) < GROUP_EVENTS[0] or band.sum() < 2 * LEAST_FREQUENCIES:
+    if len(rows) < fewest or band.sum() < 2 * LEAST_FREQUENCIES:
         return None
     if np.ptp(np.percentile(sample.mw[rows], [5, 95])) < LEAST_MW_SPAN:
         return None
@@ -119,16 +128,19 @@ def describe_shape(
     choice: Choice, groups: Sequence[Sample], shifts: Sequence[Shifts], settings: Settings
 ) -> tuple[pa.Table, list[str]]:
     """The row of `source_shape`, and notes."""
-    name, model, learned, pulses = choice
+    (name, model, learned, pulses), free = choice, settings.source.model == "learned"
     row: dict[str, Any] = {"model": name, "sharpness": model.gamma, "falloff": model.falloff}
     row["event_count"] = sum(len(group.mw) for group in groups)
     if learned is None or pulses is None:
-        note = f"source.model: a shape is learned from {GROUP_EVENTS[0]} neighbours of different sizes; Brune's is used"
-        return SOURCE_SHAPE.from_rows([row]), [note] if settings.source.model == "learned" else []
+        if not free:
+            return SOURCE_SHAPE.from_rows([row]), []
+        row |= {"level_error": UNKNOWN_SHAPE_ERROR, "level_reason": "too few events show the source shape"}
+        note = f"source.model: a shape is learned from {FEWEST_EVENTS} neighbours of different sizes; Brune's is used"
+        return SOURCE_SHAPE.from_rows([row]), [note]
 
     tied, best = settings.correction.tie_to_moment, with_shape(model, learned.point)
     difference, error = size_disagreement(groups, Options(model), tied)
-    errors = run_errors(learned, groups, shifts, model, tied, free=settings.source.model == "learned")
+    errors = run_errors(learned, groups, shifts, model, tied, free)
     fan, gamma_error, falloff_error = errors.stress_drop, errors.shape.gamma_error, errors.shape.falloff_error
     row |= {
         "best_sharpness": best.gamma,
