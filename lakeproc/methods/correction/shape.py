@@ -61,8 +61,12 @@ class LearnedShape:
         It is exp(−χ² / 2), with the covariance widened by the systematic error.
         """
         apart = self.point - point_of(model)
-        systematic = STEEPER_ERROR if apart[1] > 0 else SYSTEMATIC_ERROR
-        return float(np.exp(-apart @ np.linalg.solve(self.covariance + np.diag(systematic**2), apart) / 2))
+        covariance = self.covariance + np.diag(self.systematic_error(model.falloff) ** 2)
+        return float(np.exp(-apart @ np.linalg.solve(covariance, apart) / 2))
+
+    def systematic_error(self, falloff: float = BRUNE[1]) -> Array:
+        """Of the point, if sources have this fall-off. Terms bent by 0.01 with size move n by 0.1, however many."""
+        return STEEPER_ERROR if self.point[1] > falloff else SYSTEMATIC_ERROR
 
     def step_for(
         self, groups: Sequence[Sample], near: Sequence[Solution], model: SourceModel

@@ -13,7 +13,7 @@ import numpy as np
 from lakeproc.methods.arrays import Array, Indices, Mask
 from lakeproc.methods.correction.joint import Solution
 from lakeproc.methods.correction.problem import Sample
-from lakeproc.methods.correction.shape import BOUNDS, BRUNE, STEEPER_ERROR, LearnedShape, point_of, with_shape
+from lakeproc.methods.correction.shape import BOUNDS, BRUNE, LearnedShape, point_of, with_shape
 from lakeproc.methods.parameters import fit_events
 from lakeproc.methods.published import student_widening
 from lakeproc.methods.source import SourceModel
@@ -58,7 +58,7 @@ def run_errors(
     Both hold the noise of single records, so they are not added. `model` is what the run fits. If its shape is `free`,
     the events are corrected and fitted again one standard error towards Brune's along each axis of the shape's
     covariance. Where a named shape is kept in place of the estimate, their difference adds. Where the estimate is
-    fitted, its systematic error does: terms that are bent by 0.01 with size move n by 0.1, however many they are.
+    fitted, its systematic error does.
     """
     best = with_shape(model, shape.point)
     base = _Fitted(shape.solutions, groups, best, tied)
@@ -67,7 +67,8 @@ def run_errors(
     points = [np.maximum(shape.point + axis, BOUNDS[0] / 2) for axis in axes]
     of_shape = np.array([base.tilt_at(point) for point in points]) if free else np.zeros((2, 2))
     per_step = np.linalg.solve(axes, of_shape)
-    of_choice = base.tilt_at(point_of(model)) if free and model != best else np.diag(STEEPER_ERROR) @ per_step
+    kept = free and model != best
+    of_choice = base.tilt_at(point_of(model)) if kept else np.diag(shape.systematic_error()) @ per_step
 
     steps, of_stations = _jackknife(shape, base, shifts)
     of_stations += steps @ per_step

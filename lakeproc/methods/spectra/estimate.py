@@ -33,7 +33,7 @@ def log_grid(low_hz: float, high_hz: float, points: int) -> tuple[float, ...]:
 
 
 def displacement_power(
-    signal: Array, noise: Array, sample_rate_hz: float, ground_motion: str, method: Estimator
+    signal: Array, noise: Array, sample_rate_hz: float, ground_motion: str, method: Estimator, lead: Array | None = None
 ) -> tuple[Array, Array]:
     """Squared Fourier amplitude of displacement, (unit · s)², of each signal and noise window on the grid.
 
@@ -41,11 +41,12 @@ def displacement_power(
     Frequencies near and above the Nyquist frequency are NaN.
 
     `signal` and `noise` are (window, sample) of `ground_motion`, a key of `DERIVATIVES`. Both results are (window,
-    frequency).
+    frequency). A `lead` holds the samples just before each signal window, up to `LEAD_SHARE` of its length.
     """
+    windows = signal[:, :0] if lead is None else lead, signal, noise
     step = max(1, CHUNK_SAMPLES // padded_length(signal.shape[1]))
     chunks = [
-        _chunk_power(signal[start : start + step], noise[start : start + step], sample_rate_hz, ground_motion, method)
+        _chunk_power([each[start : start + step] for each in windows], sample_rate_hz, ground_motion, method)
         for start in range(0, len(signal), step)
     ]
     power = np.concatenate(chunks, axis=1)
@@ -53,12 +54,12 @@ def displacement_power(
     return power[0], power[1]
 
 
-def _chunk_power(signal: Array, noise: Array, rate_hz: float, ground_motion: str, method: Estimator) -> Array:
-    grid_hz, derivative = np.asarray(method.grid_hz), DERIVATIVES[ground_motion]
+def _chunk_power(chunk: list[Array], rate_hz: float, ground_motion: str, method: Estimator) -> Array:
+    (lead, signal, noise), grid_hz, derivative = chunk, np.asarray(method.grid_hz), DERIVATIVES[ground_motion]
     rise, scale = round(RISE_SHARE * method.pre_pick_s * rate_hz), np.array(rate_hz**-2)
     if method.prewhiten:
         top = min(WHITENED_SHARE / 2, grid_hz[-1] / rate_hz)
-        signal, noise, gain = prewhiten(signal, noise, grid_hz / rate_hz, top, rise)
+        signal, noise, gain = prewhiten(lead, signal, noise, grid_hz / rate_hz, top, rise)
         scale = scale * gain
     if method.prewhiten or not method.slepian:
         scale, derivative = scale / (2 * np.pi * grid_hz) ** (2 * derivative), 0

@@ -4,6 +4,7 @@ A window biases a spectrum by an amount that depends on the source. Power leaks 
 and a long source delays its low frequencies, so that more of them fall beyond the window's end. Both go if the record
 is first passed through the minimum-phase filter that makes its windowed spectrum flat. A smooth source is then a part
 of that filter, the window sees the same path whatever the source was, and the filter's gain is put back exactly.
+The filter needs a lead of earlier samples. Started at the window, it would meet an S wave amid the cut-off coda of P.
 """
 
 from functools import lru_cache
@@ -20,6 +21,7 @@ LOWEST_CYCLES = 1.5  # the lowest knot has this many periods in the window
 KNOT_WIDTH = 0.6  # of their spacing
 ROUNDS = 4
 END_SHARE = 0.15
+LEAD_SHARE = 0.85  # of the window. The filter has forgotten its start by then, and the padding has room for no more
 
 
 class Whitened(NamedTuple):
@@ -43,22 +45,22 @@ class _Knots(NamedTuple):
     on_grid: Array
 
 
-def prewhiten(signal: Array, noise: Array, grid: Array, top: float, rise: int) -> Whitened:
+def prewhiten(lead: Array, signal: Array, noise: Array, grid: Array, top: float, rise: int) -> Whitened:
     """Filter each signal window until its tapered spectrum is flat up to `top`, and its noise window alike.
 
-    `signal` and `noise` are (window, sample). `grid` and `top` are frequencies in cycles a sample, and `rise` is that
-    of `flat_taper`.
+    `signal`, the `lead` just before it and `noise` are (window, sample). `grid` and `top` are frequencies in cycles a
+    sample, and `rise` is that of `flat_taper`.
     """
-    length = signal.shape[1]
+    first, length = lead.shape[1], signal.shape[1]
     size = padded_length(max(length, noise.shape[1]))
     knots = _knots(size, min(max(LOWEST_CYCLES / length, grid[0]), top / 3), top, tuple(grid.tolist()))
-    transform, filtered = _from_rest(signal, size, rise), signal
+    transform, filtered = _from_rest(np.hstack([lead, signal]), size, rise), signal
     weights = np.zeros((len(signal), len(knots.solve)))
     for _ in range(ROUNDS):
         power = flat_power(filtered, size, rise) @ knots.average
         weights += np.log(np.where(power > 0, power, 1)) / 2 @ knots.solve
         inverse = _filter(-weights, knots)
-        filtered = np.fft.irfft(transform * inverse)[:, :length]
+        filtered = np.fft.irfft(transform * inverse)[:, first : first + length]
     filtered_noise = np.fft.irfft(_from_rest(noise, size, rise) * inverse)[:, : noise.shape[1]]
     return Whitened(filtered, filtered_noise, np.exp(2 * weights @ knots.on_grid))
 

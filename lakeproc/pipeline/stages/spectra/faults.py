@@ -25,6 +25,17 @@ class Onset(NamedTuple):
     delay_s: float
 
 
+def checked(window: Window, spectra: SpectraSettings) -> Window:
+    """The window if `check_window` passes it. A fault in its lead costs only the lead."""
+    check_window(window, spectra)
+    try:
+        if len(window.lead):
+            check_window(window._replace(noise=window.lead), spectra)
+    except Unusable:
+        return window._replace(lead=window.lead[:0])
+    return window
+
+
 def check_window(window: Window, spectra: SpectraSettings) -> None:
     """Raise Unusable if the channel is dead, or either window holds a filled gap or a glitch."""
     both, rate_hz = np.concatenate([window.noise, window.signal], dtype=float), window.trace.sample_rate_hz

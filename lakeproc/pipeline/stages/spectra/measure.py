@@ -15,7 +15,7 @@ from lakeproc.pipeline.adapters.options import windows_s, with_window
 from lakeproc.pipeline.adapters.stations import Code, event_positions_km, matching_code
 from lakeproc.pipeline.stages.spectra import arrivals as timed
 from lakeproc.pipeline.stages.spectra.arrivals import Arrivals
-from lakeproc.pipeline.stages.spectra.faults import Limits, check_window, overrun, signal_to_noise
+from lakeproc.pipeline.stages.spectra.faults import Limits, checked, overrun, signal_to_noise
 from lakeproc.pipeline.stages.spectra.neighbours import Neighbours, clear_of
 from lakeproc.pipeline.stages.spectra.sensors import Channel, ranked_sensors, split_channel
 from lakeproc.pipeline.stages.spectra.sources import Batch
@@ -159,8 +159,7 @@ class _Collector:
                 times = clear_of(self.recipe.neighbours.get(event.event_id, ()), code, arrivals, times, spectra)
                 times = within_record(summed, times, self.recipe.spectra)
                 windows = [cut(channel, times, spectra) for channel in summed]
-                for window in windows:
-                    check_window(window, spectra)
+                windows = [checked(window, spectra) for window in windows]
                 score, travel_s = self.limits.add(windows, spectra), arrivals[spectra.phase].travel_time_s
                 # The rest of each trace is let go, as a batch holds its windows until the limits are known.
                 windows = [window._replace(trace=window.trace._replace(samples=window.signal)) for window in windows]

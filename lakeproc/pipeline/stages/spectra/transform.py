@@ -37,21 +37,22 @@ class Record(NamedTuple):
 
 def spectra_rows(records: Sequence[Record], spectra: SpectraSettings, responses: Responses | None) -> pa.Table:
     method = estimator(spectra)
-    groups: dict[tuple[int, int, float, str], list[tuple[int, Window, Scaling]]] = defaultdict(list)
+    groups: dict[tuple[int, int, int, float, str], list[tuple[int, Window, Scaling]]] = defaultdict(list)
     physical, motions = np.zeros(len(records), bool), [""] * len(records)
     for row, record in enumerate(records):
         scalings = _scalings(record, spectra, responses)
         physical[row], motions[row] = scalings[0].physical, scalings[0].motion
         for window, own_scaling in zip(record.windows, scalings, strict=True):
-            key = len(window.signal), len(window.noise), window.trace.sample_rate_hz, own_scaling.motion
-            groups[key].append((row, window, own_scaling))
+            lengths = len(window.lead), len(window.signal), len(window.noise)
+            groups[*lengths, window.trace.sample_rate_hz, own_scaling.motion].append((row, window, own_scaling))
 
     power, peak = np.zeros((2, len(records), spectra.grid_points)), np.zeros(len(records))
-    for (_, _, rate_hz, motion), members in groups.items():
+    for (*_, rate_hz, motion), members in groups.items():
         rows = np.array([row for row, _, _ in members])
         signal = np.array([window.signal for _, window, _ in members], float)
         noise = np.array([window.noise for _, window, _ in members], float)
-        own = np.array(displacement_power(signal, noise, rate_hz, motion, method))
+        lead = np.array([window.lead for _, window, _ in members], float)
+        own = np.array(displacement_power(signal, noise, rate_hz, motion, method, lead))
         own *= np.array([each.factor for _, _, each in members])[:, None] ** 2
         for index, (_, _, each) in enumerate(members if responses else ()):
             if each.epoch:

@@ -1,9 +1,11 @@
 """Cutting a sensor's signal and noise windows."""
 
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
+from lakeproc.methods.spectra.whitening import LEAD_SHARE
 from lakeproc.pipeline.stages.spectra.arrivals import Arrivals, time_of
 from lakeproc.pipeline.stages.spectra.sensors import Channel, Sensor, components, ranked_sensors
 from lakeproc.readers.waveforms.traces import Trace
@@ -30,6 +32,8 @@ class Window(NamedTuple):
     trace: Trace
     signal: np.ndarray
     noise: np.ndarray
+    lead: np.ndarray = np.empty(0)
+    """The samples just before an S window, for prewhitening, if the trace has them. Before P there is only noise."""
 
 
 def timing(arrivals: Arrivals, spectra: SpectraSettings) -> Timing:
@@ -87,7 +91,13 @@ def cut(channel: Channel, times: Timing, spectra: SpectraSettings) -> Window:
     if min(length, noise_length) < max(LEAST_SAMPLES, 4 * spectra.time_bandwidth):
         raise Unusable(reasons.FEW_SAMPLES, f"{min(length, noise_length)} samples at {rate_hz:g} Hz")
     trace, signal = _samples(channel, times.start_s, 0, length)
-    return Window(trace, signal, _samples(channel, times.noise_end_s, -noise_length, 0)[1])
+    window = Window(trace, signal, _samples(channel, times.noise_end_s, -noise_length, 0)[1])
+    if spectra.phase == "S" and spectra.prewhiten:
+        # No further back than the noise window, or the spectrum would depend on how much more of the record was read.
+        lead = min(int(LEAD_SHARE * length), noise_length + int((times.start_s - times.noise_end_s + 2e-5) * rate_hz))
+        with suppress(Unusable):
+            return window._replace(lead=_samples([trace], times.start_s, -lead, 0)[1])
+    return window
 
 
 def _samples(channel: Channel, mark_s: float, first: int, stop: int) -> tuple[Trace, np.ndarray]:
