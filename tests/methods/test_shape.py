@@ -38,6 +38,11 @@ def shape_error(learned, groups, model, tied):
     return run_errors(learned, groups, none, model, tied, free=True).stress_drop
 
 
+@pytest.fixture
+def no_systematic_error(monkeypatch):
+    monkeypatch.setattr(LearnedShape, "systematic_error", lambda *_: np.zeros(2))
+
+
 @pytest.mark.parametrize(("gamma", "falloff"), [(1, 2), (2, 2), (3, 1.3), (8, 1.3), (1, 2.5)])
 def test_the_shape_is_learned_and_others_are_rejected(gamma, falloff):
     learned = learn_shape([events(gamma, falloff)], Options())
@@ -91,7 +96,7 @@ def test_many_events_show_a_disagreement_of_under_a_factor_of_two_and_few_do_not
     assert not sizes_disagree(np.log10(1 / 1.65), 0.15)
 
 
-def test_an_uncertain_shape_tilts_stress_drop_about_the_middle_of_the_events():
+def test_an_uncertain_shape_tilts_stress_drop_about_the_middle_of_the_events(no_systematic_error):
     sample = events(3, 1.3)
     learned = learn_shape([sample], Options())
     model = with_shape(SourceModel(), learned.point)
@@ -100,6 +105,22 @@ def test_an_uncertain_shape_tilts_stress_drop_about_the_middle_of_the_events():
     assert shape_error(replace(learned, covariance=4 * learned.covariance), [sample], model, False)[1] == pytest.approx(
         2 * slope, rel=0.25
     )
+
+
+def test_however_exact_the_events_the_slopes_error_holds_a_slightly_wrong_fall_off():
+    sample = events(3, 1.3, noise=0.02)
+    learned = learn_shape([sample], Options())
+    (own,), strayed = learned.solutions, learned.solutions[0].with_model(FREQUENCY, SourceModel(3, 1.4))
+    false_slope, _ = np.polyfit(sample.mw, strayed.found.log_stress_drop - own.found.log_stress_drop, 1)
+    assert learned.falloff_error < 0.03
+    assert 0.07 < false_slope < shape_error(learned, [sample], with_shape(SourceModel(), learned.point), True).slope
+
+
+@pytest.mark.parametrize("count", [20, 45])
+def test_events_fewer_than_the_unknowns_give_a_shape_whose_error_holds(count):
+    learned = [learn_shape([events(2, 1.6, count, 0.1, seed)], Options()) for seed in range(10)]
+    off = np.array([(each.point[1] - 1.6) / each.falloff_error for each in learned])
+    assert 0.4 < np.sqrt(np.mean(off**2)) < 1.6
 
 
 @pytest.mark.parametrize(("share", "lags"), [(0.1, (0.1, 0.6)), (0.1, (-0.3, -0.1)), (0.15, (0.3, 1))])
@@ -141,7 +162,7 @@ def test_a_level_stays_unsettled_once_brune_stands_in_for_the_pulses():
     assert pulses.unsettles_level
 
 
-def test_the_error_of_a_shape_that_is_kept_holds_what_separates_it_from_the_estimate():
+def test_the_error_of_a_shape_that_is_kept_holds_what_separates_it_from_the_estimate(no_systematic_error):
     sample = events(1, 1.7, noise=0.03)
     learned = learn_shape([sample], Options())
 
@@ -241,6 +262,10 @@ def test_clumps_and_large_clouds_are_split_and_a_small_cloud_is_not():
     clumps = compact_groups(cloud + 20 * (np.arange(500) < 180)[:, None], 1000, 100)
     assert [sorted(group) for group in clumps] == [list(range(180, 500)), list(range(180))]
     assert max(map(len, compact_groups(cloud, 200, 50))) <= 200
+
+
+def test_too_many_events_at_one_place_are_halved():
+    assert [len(group) for group in compact_groups(np.ones((1500, 3)), 1000, 100)] == [750, 750]
 
 
 def test_a_trend_with_size_is_not_taken_for_one_with_depth():

@@ -97,6 +97,23 @@ def test_prewhitening_gives_a_source_back_through_a_ringing_path(corner_hz, samp
     assert samples > 100 or worst_bias(WHITENED) < worst_bias(METHOD) / 2
 
 
+def test_with_a_lead_the_coda_of_an_earlier_wave_does_not_bend_a_source():
+    early, late = ringing_paths(120).reshape(2, 60, -1)
+    paths, band = early + 1.5 * np.roll(late, 150, axis=1) * (np.arange(1023) >= 150), (GRID >= 1.5) & (GRID <= 40)
+    pole = np.exp(-2 * np.pi * 4 / 100)
+    records = lfilter([1], np.poly([pole, pole]), paths)
+    truth = -2 * np.log10(np.abs(1 - pole * np.exp(-2j * np.pi * GRID[band] / 100)))
+
+    def worst_bias(lead):
+        alone, both = (
+            displacement_power(x[:, 150:250], x[:, :50], 100.0, "velocity", WHITENED, x[:, 150 - lead : 150])[0]
+            for x in (paths, records)
+        )
+        return np.abs(np.log10(both / alone)[:, band].mean(axis=0) / 2 - truth).max()
+
+    assert worst_bias(85) < 0.02 < worst_bias(0) / 2
+
+
 @pytest.mark.parametrize("rate_hz", [20.0, 100.0, 2000.0])
 def test_prewhitening_stays_finite_and_true_on_odd_windows(rate_hz):
     count, random = round(rate_hz), np.random.default_rng(7)

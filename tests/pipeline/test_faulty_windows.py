@@ -72,6 +72,24 @@ def measured(*by_event, recipe=None, header_picks=False, **settings):
     )
 
 
+@pytest.mark.parametrize("fault", ["glitch", "fill", "gap"])
+def test_a_fault_just_before_an_s_window_costs_its_lead_and_not_the_record(fault):
+    samples, before = counts(size=60_000) + arrival(1, delay_s=2).round(), PICK + 165
+
+    def spectrum(*pieces):
+        found = measured(pieces, phase="S", components="vertical")
+        assert not found.lost
+        return curves(found.spectra, "log_signal")[0, 10:50]
+
+    late = trace(samples[before + 20 :])
+    without_lead = spectrum(trace(samples[:before]), late._replace(start_s=late.start_s + (before + 20) / 100))
+    if fault == "gap":
+        assert 0.002 < np.abs(without_lead - spectrum(trace(samples))).max() < 0.2
+    else:
+        samples[before : before + (1 if fault == "glitch" else 20)] = 50_000 if fault == "glitch" else 0
+        np.testing.assert_array_equal(spectrum(trace(samples)), without_lead)
+
+
 def changed(first, stop, values):
     samples = counts()
     samples[first:stop] = values(samples) if callable(values) else values

@@ -10,6 +10,7 @@ import pytest
 
 import lakeproc
 from lakeproc import InputError
+from lakeproc.methods.source import SourceModel
 from lakeproc.pipeline.analyses.choices import RunHas, choices
 from lakeproc.settings.catalogue import Settings
 from lakeproc.synthetic.catalogue import Cluster, Scenario, draw_sites, regional_scenario
@@ -232,6 +233,23 @@ def test_without_responses_a_few_events_get_a_flagged_level_and_one_gets_the_cau
         and "responses" in summary.why_nothing
     )
     assert "Ready" not in cli.output("check", folder.catalog)
+
+
+def test_a_few_dozen_events_learn_their_shape_and_events_of_one_size_cannot(tmp_path, at):
+    scenario = Scenario(
+        60, 6, 1, (Cluster(0, 0, 7, 0.005),), stress_drop_mpa=1.0, model=SourceModel(3, 1.5), b_value=0.7
+    )
+    folder = at(write_study(tmp_path / "sizes", scenario, recommended=True).parent)
+    folder.run()
+    assert folder.value("SELECT falloff FROM source_shape") == pytest.approx(1.5, abs=0.25)
+    assert abs(folder.beside_truth("median(ERROR)")) < 0.15
+    assert folder.share_held() > 0.85
+
+    folder = at(write_study(tmp_path / "alike", replace(scenario, mw_range=(2, 2.3)), recommended=True).parent)
+    folder.run({"correction.bin_width_mw": 0.1})
+    (row,) = folder.rows("SELECT min(correction_error) AS error, mode(level_reason) AS why FROM source_parameters")
+    assert row["error"] > 0.2
+    assert row["why"] == "the events cannot show the source shape"
 
 
 def test_each_event_takes_its_own_route_and_no_subset_spans_two_clusters(tmp_path, at):

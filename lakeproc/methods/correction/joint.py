@@ -79,8 +79,8 @@ class Solution:
     def scores(self, changes: Array) -> Array:
         """Each event's d log likelihood / dθ, less what the correction and the means take up: (event, θ).
 
-        `changes` is d log shape / dθ, (θ, corner, frequency). What they take up comes from the information. A regression
-        on their scores would need many more events than frequencies, and leaves too little scatter.
+        `changes` is d log shape / dθ, (θ, corner, frequency). What they take up comes from the information. A
+        regression on their scores would need many more events than frequencies, and leaves too little scatter.
         """
         at = self.problem, self.state, self.found
         scores, mixed = zip(*(shape_derivatives(*at, change @ self.forward) for change in changes), strict=True)

@@ -65,7 +65,7 @@ class LearnedShape:
         return float(np.exp(-apart @ np.linalg.solve(covariance, apart) / 2))
 
     def systematic_error(self, falloff: float = BRUNE[1]) -> Array:
-        """Of the point, if sources have this fall-off. Terms bent by 0.01 with size move n by 0.1, however many."""
+        """Of the point, if sources have this fall-off. No number of events averages it out."""
         return STEEPER_ERROR if self.point[1] > falloff else SYSTEMATIC_ERROR
 
     def step_for(

@@ -15,7 +15,7 @@ from lakeproc.methods.magnitudes.scale import AnchorRules, Evidence, Scale, mome
 from lakeproc.methods.source import SourceModel
 from lakeproc.pipeline.adapters.samples import Noise, sample_of, shifts_of
 from lakeproc.pipeline.adapters.shear_velocity import shear_velocity_km_s
-from lakeproc.pipeline.stages.moments.shape import choose_shape, describe_shape, groups_of
+from lakeproc.pipeline.stages.moments.shape import choose_shape, describe_shape, fewest_events, groups_of
 from lakeproc.readers.velocity.shear import VelocityNodes
 from lakeproc.settings.catalogue import Settings
 from lakeproc.tables.columns import numbers
@@ -73,7 +73,7 @@ def calibrate_parts(
         raise InputError(f'moments.anchor = "{rules.anchor}" needs {NEEDS[rules.anchor]}')
     sized = on_scale(scales, model)
     parts = [np.flatnonzero(shaping[index]) for index in scales]
-    selections = groups_of(sized, sampled, parts, model, free=settings.source.model == "learned")
+    selections = groups_of(sized, sampled, parts, model, fewest_events(settings))
     choice = choose_shape([each.of(sized) for each in selections], model, settings)
     if (chosen_model := choice.model) != model:
         scales |= calibrated(chosen_model)

@@ -47,13 +47,20 @@ class Group(NamedTuple):
         return Group(self.rows[kept], self.band, self.t_star_s[kept])
 
 
+def fewest_events(settings: Settings) -> int:
+    """Of a group, where none is large. Few cannot test a stated shape, and the direct fit takes no learned one."""
+    if settings.source.model != "learned" or settings.correction.route == "direct":
+        return GROUP_EVENTS[0]
+    return min(max(settings.correction.min_events, FEWEST_EVENTS), GROUP_EVENTS[0])
+
+
 def groups_of(
-    sample: Sample, events: pa.Table, parts: Sequence[Indices], model: SourceModel, free: bool = False
+    sample: Sample, events: pa.Table, parts: Sequence[Indices], model: SourceModel, fewest: int = GROUP_EVENTS[0]
 ) -> list[Group]:
     """The largest groups of neighbouring `events`, from the rows of each part of the network.
 
     A group spans no two clusters, and no great change of t*: that would pass for a blunter, steeper source. Where
-    none is large enough to test a stated shape, smaller ones serve a `free` one.
+    none is large, those of `fewest` events serve.
     """
     (least, most), position_km, where = GROUP_EVENTS, event_positions_km(events), place_depth_time(events)
     neighbours = [
@@ -63,20 +70,20 @@ def groups_of(
         for rows in compact_groups(position_km[part[cluster]], most, least)
     ]
 
-    def of_at_least(fewest: int) -> list[Group]:
+    def of_at_least(count: int) -> list[Group]:
         chosen: list[Group] = []
         for rows in sorted(neighbours, key=len, reverse=True):
             enough = sum(len(each.rows) for each in chosen) >= JUDGING_EVENTS
-            if enough or not (whole := _telling(sample, rows, np.zeros(len(rows)), fewest)):
+            if enough or not (whole := _telling(sample, rows, np.zeros(len(rows)), count)):
                 continue
             alike = of_like_attenuation(whole.of(sample), where[whole.rows], Options(model), least)
             if len(alike) == 1:
                 chosen.append(whole._replace(t_star_s=alike[0][1]))
             else:
-                chosen += filter(None, (_telling(sample, whole.rows[own], t_star_s, fewest) for own, t_star_s in alike))
+                chosen += filter(None, (_telling(sample, whole.rows[own], t_star_s, count) for own, t_star_s in alike))
         return [each.clear_of_edge(sample.mw) for each in chosen]
 
-    return of_at_least(least) or (of_at_least(FEWEST_EVENTS) if free else [])
+    return of_at_least(least) or of_at_least(fewest)
 
 
 def _telling(sample: Sample, rows: Indices, t_star_s: Array, fewest: int) -> Group | None:
@@ -132,11 +139,10 @@ def describe_shape(
     row: dict[str, Any] = {"model": name, "sharpness": model.gamma, "falloff": model.falloff}
     row["event_count"] = sum(len(group.mw) for group in groups)
     if learned is None or pulses is None:
-        if not free:
-            return SOURCE_SHAPE.from_rows([row]), []
-        row |= {"level_error": UNKNOWN_SHAPE_ERROR, "level_reason": "too few events show the source shape"}
-        note = f"source.model: a shape is learned from {FEWEST_EVENTS} neighbours of different sizes; Brune's is used"
-        return SOURCE_SHAPE.from_rows([row]), [note]
+        if (fewest := fewest_events(settings)) < GROUP_EVENTS[0]:
+            row |= {"level_error": UNKNOWN_SHAPE_ERROR, "level_reason": "the events cannot show the source shape"}
+        note = f"source.model: a shape is learned from {fewest} neighbours of different sizes; Brune's is used"
+        return SOURCE_SHAPE.from_rows([row]), [note] if free else []
 
     tied, best = settings.correction.tie_to_moment, with_shape(model, learned.point)
     difference, error = size_disagreement(groups, Options(model), tied)
