@@ -3,9 +3,9 @@
     python benchmarks/validate.py [PART ...] [--work FOLDER] [--weiyuan FOLDER] [--data FOLDER] [--figures FOLDER]
 
 PART is any of accuracy, breaking, subsets, hundreds, paper and small; with --weiyuan, the real sample of Zhang et al.
-(2024), of halves, separate, networks, known, distant, choices, sensitivity, authors and steps; and with --data, a
-folder that holds `ridgecrest` and `antilles`, of ridgecrest, alone and antilles. Simulated studies are kept in --work,
-if it is given, and used again.
+(2024), of halves, separate, dozens, networks, known, harder, distant, choices, sensitivity, authors and steps; and with
+--data, a folder that holds `ridgecrest` and `antilles`, of ridgecrest, alone and antilles. Simulated studies are kept
+in --work, if it is given, and used again.
 """
 
 import argparse
@@ -18,30 +18,30 @@ from validation.bench import METHODS, Bench
 
 from lakeproc.pipeline.engine.cluster import DaskCluster
 
-PARTS = {
+SIMULATED = {
     "accuracy": accuracy.recovery,
     "breaking": accuracy.breaking,
     "subsets": attenuation.false_trends,
     "hundreds": faint_changes.few_hundreds,
     "paper": paper.synthetic_tests,
     "small": direct.small_studies,
+}
+WEIYUAN = {
     "halves": halves.real_halves,
     "separate": halves.separate_halves,
+    "dozens": halves.few_dozens,
     "networks": halves.separate_networks,
     "known": level.known_sources,
+    "harder": level.harder_sources,
     "distant": level.distant_stations,
     "choices": level.usual_choices,
     "sensitivity": level.sensitivity,
     "authors": level.beside_the_authors,
     "steps": faint_changes.real_steps,
-    "ridgecrest": peers.ridgecrest,
-    "alone": peers.each_alone,
-    "antilles": peers.antilles,
 }
-NEEDS = dict.fromkeys(
-    ("halves", "separate", "networks", "known", "distant", "choices", "sensitivity", "authors", "steps"), "weiyuan"
-)
-NEEDS |= dict.fromkeys(("ridgecrest", "alone", "antilles"), "data")
+PEERS = {"ridgecrest": peers.ridgecrest, "alone": peers.each_alone, "antilles": peers.antilles}
+PARTS = SIMULATED | WEIYUAN | PEERS
+NEEDS = dict.fromkeys(WEIYUAN, "weiyuan") | dict.fromkeys(PEERS, "data")
 
 
 def main() -> None:

@@ -21,6 +21,8 @@ ONE = replace(TWO, clusters=(Cluster(0, 0, 7, 0.005),))
 CASES = {
     "Nothing changes": replace(ONE, events=110),
     "Nothing changes, more events": replace(ONE, events=350),
+    "Nothing changes, few events": replace(ONE, events=60),
+    "γ = 3 and fall-off 1.5": replace(ONE, events=60, model=SourceModel(3, 1.5)),
     "Boatwright's shape": replace(ONE, model=SourceModel(gamma=2)),
     "Fall-off 1.7": replace(ONE, model=SourceModel(falloff=1.7)),
     "Fall-off 2.5": replace(ONE, model=SourceModel(falloff=2.5)),

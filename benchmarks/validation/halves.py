@@ -1,16 +1,16 @@
 """How far the level moves on real events between random halves: as subsets, as studies, and as networks."""
 
-from pathlib import Path
-
 import numpy as np
 
 import lakeproc
 from lakeproc.methods.published import INTERVAL_SIGMAS
 from validation.bench import METHODS, RECOMMENDED, SETUPS, Bench, Results, among, columns, pooled, print_markdown, slope
+from validation.faint_changes import FAR_OFF
 
 HALVES = 100
 SPLITS, SPLIT_SEED = 15, 4000  # lower seeds served to design the search for the shape
 NETWORK_SEED = 4100  # lower seeds served to design the choice of the band
+SAMPLES, SAMPLE_EVENTS, SAMPLE_SEED = 24, (20, 40, 60, 90, 150), 4200  # lower seeds served to design the fit of few
 # Each cell is a random half of the events, so one run solves them all.
 RANDOM_HALVES = f"""
 SELECT event_id, 'half ' || draw AS cell
@@ -54,17 +54,39 @@ def real_halves(bench: Bench) -> None:
 def separate_halves(bench: Bench) -> None:
     """Each half is a study of its own, with its own station terms, moments and shape. The two share no event."""
     catalog, random = bench.weiyuan_catalog, np.random.default_rng(SPLIT_SEED)
-    lines = (catalog.parent / "catalog").read_text(encoding="utf-8").splitlines(keepends=True)
     whole = columns(bench.run(catalog, RECOMMENDED).query(EVENTS))
-
-    def study(path: Path, rows: np.ndarray) -> Results:
-        path.write_text("".join(lines[row] for row in sorted(rows)), encoding="utf-8")
-        lake = bench.run(catalog, RECOMMENDED | {"inputs.events.path": str(path), "lake": path.with_suffix("")})
-        return _moved(lake, whole)
-
-    halves = [rows for _ in range(SPLITS) for rows in np.array_split(random.permutation(len(lines)), 2)]
-    found = pooled([study(bench.lakes / f"half-{index}.txt", rows) for index, rows in enumerate(halves)])
+    halves = [rows for _ in range(SPLITS) for rows in np.array_split(random.permutation(len(_lines(bench))), 2)]
+    found = pooled([_moved(_study(bench, f"half-{index}", rows), whole) for index, rows in enumerate(halves)])
     _print_pairs("separate halves", found)
+
+
+def few_dozens(bench: Bench) -> None:
+    """Small random samples, each a study of its own, beside what the whole gives for the same events."""
+    whole = columns(bench.run(bench.weiyuan_catalog, RECOMMENDED).query(EVENTS))
+    random = np.random.default_rng(SAMPLE_SEED)
+
+    def row(count: int) -> list[object]:
+        samples = [random.permutation(len(_lines(bench)))[:count] for _ in range(SAMPLES)]
+        lakes = [_study(bench, f"sample-{count}-{index}", rows) for index, rows in enumerate(samples)]
+        found = pooled([_moved(lake, whole) for lake in lakes if len(lake.query(EVENTS))])
+        level, flagged = found["level"], found["flagged"]
+        cells = f"{np.median(level):+.2f} ± {level.std():.2f}", f"{np.median(found['level_error']):.2f}"
+        held = np.sum(np.abs(level) <= INTERVAL_SIGMAS * found["level_error"])
+        return [count, len(level), *cells, held, flagged.sum(), np.sum(~flagged & (np.abs(level) > FAR_OFF))]
+
+    header = ["Events", "Studies", "Level, less the whole's", "Stated error", "Agree at 90 %", "Flagged"]
+    print_markdown("Weiyuan as small studies", [*header, f"Over {FAR_OFF} off, unflagged"], map(row, SAMPLE_EVENTS))
+
+
+def _lines(bench: Bench) -> list[str]:
+    return (bench.weiyuan_catalog.parent / "catalog").read_text(encoding="utf-8").splitlines(keepends=True)
+
+
+def _study(bench: Bench, name: str, rows: np.ndarray) -> lakeproc.Lake:
+    """Of those rows of the catalogue."""
+    path, lines = bench.lakes / f"{name}.txt", _lines(bench)
+    path.write_text("".join(lines[row] for row in sorted(rows)), encoding="utf-8")
+    return bench.run(bench.weiyuan_catalog, RECOMMENDED | {"inputs.events.path": str(path), "lake": bench.lakes / name})
 
 
 def separate_networks(bench: Bench) -> None:

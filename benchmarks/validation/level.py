@@ -2,6 +2,7 @@
 
 import tempfile
 import tomllib
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -40,7 +41,7 @@ JOIN read_csv($reference, types = {'event_id': 'VARCHAR'}) AS theirs USING (even
 def known_sources(bench: Bench) -> None:
     """One trial's sources share a correction and a shape, so its figures are averaged over several draws."""
     several = max(bench.seeds // 2, 1)
-    for rules, draws in (({}, several), ({"path_scatter": True}, several), ({"radiation": False}, 1)):
+    for rules, draws in (({}, several), ({"radiation": False}, 1)):
         settings, trials, events = RECOMMENDED | {f"analysis.recovery.{key}": on for key, on in rules.items()}, [], []
         with tempfile.TemporaryDirectory() as lake:
             for seed in range(FIRST_SEED, FIRST_SEED + draws):
@@ -53,6 +54,29 @@ def known_sources(bench: Bench) -> None:
         _print_trials(f"Known sources, {rules or 'defaults'}, {draws} draws", pooled(trials), pooled(events))
         if bench.figures and not rules:
             found.figure().savefig(bench.figures / "analysis-recovery.png", dpi=130)
+
+
+def harder_sources(bench: Bench) -> None:
+    """With paths that scatter: for both phases, and with the shape that the real events show as well as Brune's."""
+
+    def rows(phase: str, learned: bool) -> Iterator[list[str]]:
+        rules = {"analysis.recovery.path_scatter": True, "analysis.recovery.learned_shape": learned}
+        with tempfile.TemporaryDirectory() as lake:
+            found = [
+                lakeproc.analyze("recovery", bench.weiyuan_catalog, lake=lake, settings=settings)
+                for seed in range(FIRST_SEED, FIRST_SEED + max(bench.seeds // 2, 1))
+                for settings in [RECOMMENDED | rules | {"spectra.phase": phase, "seed": seed}]
+            ]
+        trials = pooled([columns(each.tables["recovery_trials"]) for each in found])
+        for kind in ("simple", "rough"):
+            own = among(trials, trials["sources"] == kind)
+            errors = (f"{own[name].mean():+.2f} ± {own[name].std():.2f}" for name in ("bias", "false_slope"))
+            covered = f"{own['coverage'].mean():.0%}", f"{own['coverage'].min():.0%}"
+            yield [phase, "Learned" if learned else "Brune's", kind.capitalize(), *errors, *covered]
+
+    table = (row for phase in "PS" for learned in (False, True) for row in rows(phase, learned))
+    header = ["Phase", "Pulse", "Sources", "Bias", "False slope", "Coverage", "Lowest"]
+    print_markdown("Known sources with paths that scatter", header, table)
 
 
 def distant_stations(bench: Bench) -> None:

@@ -102,7 +102,7 @@ def learn_shape(groups: Sequence[Sample], options: Options) -> LearnedShape:
     here = _Trial(BRUNE, groups, options.model, [most_likely(group, first) for group in groups])
     reach, step = LONGEST_STEP, np.zeros(2)
     for _ in range(ITERATIONS):
-        wanted, information, response = here.climb()
+        wanted, *_ = here.climb()
         reach /= 2 if wanted @ step < 0 else 1
         step = np.clip(here.point + wanted * min(1, reach / max(np.abs(wanted).max(), 1e-12)), *BOUNDS) - here.point
         here = here.moved(here.point + step)
@@ -110,7 +110,7 @@ def learn_shape(groups: Sequence[Sample], options: Options) -> LearnedShape:
             break
     if here.whitened @ here.whitened > SETTLED_MISFIT:
         here = _descend(here)
-        _, information, response = here.climb()
+    _, information, response = here.climb(both_ways=True)
     return LearnedShape(here.point, np.linalg.inv(information), here.solutions, response)
 
 
@@ -136,16 +136,22 @@ class _Trial:
         """(g, d / σ)."""
         return np.append(self.misfit[:2], self.whitened[2])
 
-    def climb(self) -> tuple[Array, Array, Array]:
+    def climb(self, both_ways: bool = False) -> tuple[Array, Array, Array]:
         """The Gauss-Newton step, the information, and how the step responds to the `conditions`.
 
         The likelihood's curvature is mirrored so that the step climbs. Where the small events hardly fix a level, d and
         σ leap together from one shape to the next. So it is the change of d / σ that is probed: that of d would pass
-        for great precision.
+        for great precision. Even d / σ can leap, so probed `both_ways`, only the change that both show counts.
         """
-        probes = (self.moved(self.point + probe) for probe in PROBE * np.eye(2))
         units = np.array([1, 1, np.sqrt(self.covariance[2, 2])])
-        change = np.array([units * each.conditions - self.misfit for each in probes]).T / PROBE
+
+        def probed(size: float) -> Array:
+            probes = (self.moved(self.point + probe) for probe in size * np.eye(2))
+            return np.array([units * each.conditions - self.misfit for each in probes]).T / size
+
+        change = probed(PROBE)
+        if both_ways:
+            change[2] = np.median([change[2], probed(-PROBE)[2], np.zeros(2)], axis=0)
         change[:2] = -np.linalg.inv(positive_inverse(-(change[:2] + change[:2].T) / 2))
         weighted = np.linalg.solve(self.covariance, change).T
         information = weighted @ change + np.eye(2) / PRIOR_SPREAD**2

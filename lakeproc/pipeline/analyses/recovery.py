@@ -16,7 +16,7 @@ from lakeproc.lake.snapshot import DataFile, StoredStage, files_of
 from lakeproc.methods.arrays import Array
 from lakeproc.methods.published import is_resolved
 from lakeproc.methods.recovery import RecordScatter, draw_magnitudes, draw_sources, recovery_scores, true_log_corners
-from lakeproc.methods.source import log_moment, stress_drop_mpa
+from lakeproc.methods.source import SourceModel, log_moment, stress_drop_mpa
 from lakeproc.methods.spectra.screening import in_band
 from lakeproc.pipeline.adapters.inputs import Inputs
 from lakeproc.pipeline.adapters.options import grid_hz, source_model, term_hz
@@ -70,8 +70,8 @@ def analyze(study: Study) -> tuple[pa.Table, pa.Table, pa.Table]:
 
     lost_mw = numbers(study.query("analyses/lost_in_noise", {"noisy": NOISY}), "mw")
     trials = [(path, kind) for path in paths.to_pylist() for kind in ("simple", "rough")]
-    scatter = _record_scatter(job, study.files, rules)
-    results = each_rerun(job, partial(_trial, study, work, fitted, lost_mw, pieces, scatter), trials)
+    of_run = stored_model(job.lake, study.files, job.settings), _record_scatter(job, study.files, rules)
+    results = each_rerun(job, partial(_trial, study, work, fitted, lost_mw, pieces, *of_run), trials)
     rows, tables = [], [RECOVERY_EVENTS.empty()]
     for (path, kind), result in zip(trials, results, strict=True):
         row, events = ({"level_reason": str(result)}, tables[0]) if isinstance(result, InputError) else result
@@ -114,6 +114,7 @@ def _trial(
     fitted: pa.Table,
     lost_mw: Array,
     pieces: dict[str, list[Piece]],
+    run_model: SourceModel,
     scatter: RecordScatter,
     trial: tuple[Row, str],
 ) -> tuple[Row, pa.Table]:
@@ -121,7 +122,7 @@ def _trial(
     # A trial has more events than a small study, but must test the route that the study took.
     direct = 2 * fitted["route"].to_pylist().count("direct") > len(fitted)
     job = rerun_job(work.job, OF_A_TRIAL | ({"correction.route": "direct"} if direct else {}))
-    run_model, beta_m_s = stored_model(job.lake, study.files, job.settings), 1000 * path["shear_velocity_km_s"]
+    beta_m_s = 1000 * path["shear_velocity_km_s"]
     model = replace(run_model if rules.learned_shape else source_model(job.settings), smoothing_hz=0.0)
     seed = job.settings.seed, zlib.crc32(f"{path['event_id']} {kind}".encode())
     random, median_mpa = np.random.default_rng(seed), np.median(numbers(fitted, "stress_drop_mpa"))
