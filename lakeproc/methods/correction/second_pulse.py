@@ -13,6 +13,7 @@ import numpy as np
 
 from lakeproc.methods.arrays import Array
 from lakeproc.methods.correction.joint import Solution
+from lakeproc.methods.correction.joint_likelihood import event_scores
 from lakeproc.methods.source import SourceModel
 from lakeproc.methods.subevents.pulses import Pulse, amplitude_spectrum
 
@@ -21,7 +22,7 @@ SHARE = 0.1  # of the moment
 LAGS = ((-0.3, -0.15), (-0.15, -0.05), (0.05, 0.15), (0.15, 0.3), (0.3, 0.6), (0.6, 1.2))  # in corner periods
 LAGS_AVERAGED = 21
 LOG_RATIOS = np.linspace(-1.5, 1.2, 109)  # of frequency to corner; beyond them the lags have averaged the ripple out
-STEPS = 6  # further ones creep along a ridge, and overstate the level of known sources
+STEPS = 4  # further ones creep along a ridge, and overstate the level of known sources
 EVEN_EVIDENCE = 1.0  # the rival has more unknowns, so simple sources often give it this much by chance
 CLEAR_EVIDENCE = 3.0
 MOST_ERROR = 0.15
@@ -71,7 +72,7 @@ def as_two_pulses(learned: Sequence[Solution], bands_hz: Sequence[Array], model:
     rivals = single = _under(brune, learned, bands_hz)
     shares: Array = np.zeros(len(LAGS))
     for _ in range(STEPS):
-        shares = _better_shares(shares, np.vstack(list(map(Solution.scores, rivals, ripples))))
+        shares = _better_shares(shares, np.vstack(list(map(_share_scores, rivals, ripples))))
         rivals = [
             each.with_shapes(brune.log_shape(band_hz, each.problem.corners) + np.tensordot(shares, ripple, 1))
             for each, band_hz, ripple in zip(rivals, bands_hz, ripples, strict=True)
@@ -105,6 +106,17 @@ def _ripple(lags: tuple[float, float]) -> Array:
     pairs = ([first, Pulse(SHARE, SHARE ** (-1 / 3), lag)] for lag in np.linspace(*lags, LAGS_AVERAGED))
     log_amplitude = np.log10([amplitude_spectrum(frequency_hz, pulses) for pulses in pairs]).mean(axis=0)
     return log_amplitude - SourceModel().log_shape(frequency_hz, 0.0)
+
+
+def _share_scores(rival: Solution, ripples: Array) -> Array:
+    """Far from the maximum, their covariance is the curvature only once the other scores are regressed out of them.
+
+    That takes more events than unknowns. Fewer make do with shorter steps.
+    """
+    scores, others = rival.scores(ripples), event_scores(rival.problem, rival.state, rival.found)
+    if len(others) < 2 * others.shape[1]:
+        return scores
+    return scores - others @ np.linalg.lstsq(others - others.mean(axis=0), scores - scores.mean(axis=0))[0]
 
 
 def _better_shares(shares: Array, scores: Array) -> Array:
