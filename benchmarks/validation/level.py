@@ -14,6 +14,11 @@ from validation.bench import RECOMMENDED, Bench, Results, among, columns, pooled
 
 FIRST_SEED = 3000  # lower seeds served to design the fit
 NEAREST = ["YX305", "YX344", "YX348", "YX360"]  # P takes about 1 s to these, and 2 s or more to the others
+PULSES: dict[str, dict[str, Any]] = {
+    "Brune's": {},
+    "Learned": {"learned_shape": True},
+    "Brune's, 5 MPa": {"stress_drop_mpa": 5},
+}
 CHOICES: dict[str, dict[str, Any]] = {
     "Recommended": {},
     "Correction from Mw 1–2": {"correction.mw_range": [1, 2]},
@@ -57,10 +62,10 @@ def known_sources(bench: Bench) -> None:
 
 
 def harder_sources(bench: Bench) -> None:
-    """With paths that scatter: for both phases, and with the shape that the real events show as well as Brune's."""
+    """With paths that scatter: for both phases, other pulses than Brune's, and corners above the band."""
 
-    def rows(phase: str, learned: bool) -> Iterator[list[str]]:
-        rules = {"analysis.recovery.path_scatter": True, "analysis.recovery.learned_shape": learned}
+    def rows(phase: str, pulse: str) -> Iterator[list[str]]:
+        rules = {f"analysis.recovery.{key}": value for key, value in (PULSES[pulse] | {"path_scatter": True}).items()}
         with tempfile.TemporaryDirectory() as lake:
             found = [
                 lakeproc.analyze("recovery", bench.weiyuan_catalog, lake=lake, settings=settings)
@@ -72,9 +77,9 @@ def harder_sources(bench: Bench) -> None:
             own = among(trials, trials["sources"] == kind)
             errors = (f"{own[name].mean():+.2f} ± {own[name].std():.2f}" for name in ("bias", "false_slope"))
             covered = f"{own['coverage'].mean():.0%}", f"{own['coverage'].min():.0%}"
-            yield [phase, "Learned" if learned else "Brune's", kind.capitalize(), *errors, *covered]
+            yield [phase, pulse, kind.capitalize(), *errors, *covered]
 
-    table = (row for phase in "PS" for learned in (False, True) for row in rows(phase, learned))
+    table = (row for phase in "PS" for pulse in PULSES for row in rows(phase, pulse))
     header = ["Phase", "Pulse", "Sources", "Bias", "False slope", "Coverage", "Lowest"]
     print_markdown("Known sources with paths that scatter", header, table)
 
