@@ -22,7 +22,7 @@ from lakeproc.settings.catalogue import Settings
 from lakeproc.tables.results import SOURCE_SHAPE
 
 GROUP_EVENTS = (100, 1000)
-FEWEST_EVENTS = 12  # so few say little, but enough to show what their ignorance does to the level
+FEWEST_EVENTS = 12  # so few hardly fix a shape, but they show how far that leaves the level open
 UNKNOWN_SHAPE_ERROR = 0.2  # Brune's shape puts the level about this far off for the shapes that real events show
 JUDGING_EVENTS = 1500  # no further group is taken once there are this many
 LEAST_MW_SPAN = 0.5  # between the 5th and the 95th percentile
