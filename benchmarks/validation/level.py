@@ -66,11 +66,11 @@ def harder_sources(bench: Bench) -> None:
 
     def rows(phase: str, pulse: str) -> Iterator[list[str]]:
         rules = {f"analysis.recovery.{key}": value for key, value in (PULSES[pulse] | {"path_scatter": True}).items()}
+        settings = RECOMMENDED | rules | {"spectra.phase": phase}
         with tempfile.TemporaryDirectory() as lake:
             found = [
-                lakeproc.analyze("recovery", bench.weiyuan_catalog, lake=lake, settings=settings)
+                lakeproc.analyze("recovery", bench.weiyuan_catalog, lake=lake, settings=settings | {"seed": seed})
                 for seed in range(FIRST_SEED, FIRST_SEED + max(bench.seeds // 2, 1))
-                for settings in [RECOMMENDED | rules | {"spectra.phase": phase, "seed": seed}]
             ]
         trials = pooled([columns(each.tables["recovery_trials"]) for each in found])
         for kind in ("simple", "rough"):

@@ -29,7 +29,7 @@ TOLERANCE = 0.03
 ITERATIONS = 10
 SETTLED_MISFIT = 1.0  # the χ² expected of three conditions and two unknowns
 SYSTEMATIC_ERROR = np.array([0.08, 0.07])  # how far Brune pulses, simple or rough, stray through real records
-STEEPER_ERROR = np.array([0.08, 0.11])  # towards a steeper fall-off, as rough ones stray that way alone
+STEEPER_ERROR = np.array([SYSTEMATIC_ERROR[0], 0.11])  # towards a steeper fall-off: rough ones stray that way alone
 # t* is let vary between events by up to this much for each unit of their scatter, so 1.5 ms for a usual 0.05. With
 # more, rough sources are taken for a steeper fall-off.
 MOST_T_STAR_SCATTER_S = 0.03

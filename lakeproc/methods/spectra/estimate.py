@@ -43,19 +43,21 @@ def displacement_power(
     `signal` and `noise` are (window, sample) of `ground_motion`, a key of `DERIVATIVES`. Both results are (window,
     frequency). A `lead` holds the samples just before each signal window, up to `LEAD_SHARE` of its length.
     """
-    windows = signal[:, :0] if lead is None else lead, signal, noise
+    lead = signal[:, :0] if lead is None else lead
     step = max(1, CHUNK_SAMPLES // padded_length(signal.shape[1]))
     chunks = [
-        _chunk_power([each[start : start + step] for each in windows], sample_rate_hz, ground_motion, method)
-        for start in range(0, len(signal), step)
+        _chunk_power(lead[rows], signal[rows], noise[rows], sample_rate_hz, ground_motion, method)
+        for rows in (slice(start, start + step) for start in range(0, len(signal), step))
     ]
     power = np.concatenate(chunks, axis=1)
     power[..., np.asarray(method.grid_hz) > method.nyquist_fraction * sample_rate_hz / 2] = np.nan
     return power[0], power[1]
 
 
-def _chunk_power(chunk: list[Array], rate_hz: float, ground_motion: str, method: Estimator) -> Array:
-    (lead, signal, noise), grid_hz, derivative = chunk, np.asarray(method.grid_hz), DERIVATIVES[ground_motion]
+def _chunk_power(
+    lead: Array, signal: Array, noise: Array, rate_hz: float, ground_motion: str, method: Estimator
+) -> Array:
+    grid_hz, derivative = np.asarray(method.grid_hz), DERIVATIVES[ground_motion]
     rise, scale = round(RISE_SHARE * method.pre_pick_s * rate_hz), np.array(rate_hz**-2)
     if method.prewhiten:
         top = min(WHITENED_SHARE / 2, grid_hz[-1] / rate_hz)
