@@ -6,7 +6,7 @@ from event_samples import FREQUENCY, LEVELLED, sample_of, sizes
 from scipy.stats import spearmanr
 
 from lakeproc.methods.correction.joint import most_likely
-from lakeproc.methods.correction.joint_likelihood import t_star_scatter_s
+from lakeproc.methods.correction.joint_likelihood import posterior, shape_derivatives, t_star_scatter_s
 from lakeproc.methods.correction.level import Level, size_error, sizes_disagree, why_unconstrained
 from lakeproc.methods.correction.problem import Options
 from lakeproc.methods.correction.second_pulse import TwoPulses, as_two_pulses
@@ -49,6 +49,22 @@ def test_the_shape_is_learned_and_others_are_rejected(gamma, falloff):
     assert learned.point == pytest.approx([1 / gamma, falloff], abs=0.06)
     assert learned.chance(SourceModel(gamma, falloff)) > 0.1
     assert (learned.chance(SourceModel()) < 0.01) == ((gamma, falloff) != (1, 2))
+
+
+@pytest.mark.parametrize("unknown", ["ecs", "means", "spread"])
+def test_the_score_of_a_shape_does_not_move_with_what_is_fitted_beside_it(unknown):
+    solution = most_likely(events(1, 2, noise=0.15), Options())
+    problem, state = solution.problem, solution.state
+    steeper = SourceModel().log_shape(FREQUENCY, problem.corners)[None]
+
+    def scores(factor):
+        moved = replace(state, **{unknown: factor * getattr(state, unknown)})
+        found = posterior(problem, moved)
+        whole = shape_derivatives(problem, moved, found, steeper @ solution.forward)[0][:, 0]
+        return np.array([whole.sum(), replace(solution, state=moved, found=found).scores(steeper).sum()])
+
+    whole, left = np.abs(scores(1.01) - scores(0.99))
+    assert left < 0.05 * whole
 
 
 def test_the_search_follows_a_sagging_ridge_to_its_sharp_end():

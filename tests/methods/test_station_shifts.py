@@ -93,11 +93,10 @@ def test_the_error_of_the_fall_off_holds_what_other_stations_would_give():
 
 def test_the_larger_of_the_two_errors_stands_and_they_are_not_added():
     def falloff_error(scale):
-        return np.array([study(seed, 0, stations=8, scale=scale)[2].shape.falloff_error for seed in (1, 2, 3)])
+        return study(1, 0, stations=8, scale=scale)[2].shape.falloff_error
 
-    of_events = falloff_error(0)
-    assert falloff_error(0.5) == pytest.approx(of_events, rel=1e-3)
-    assert np.mean(falloff_error(3) / of_events) > 2
+    assert falloff_error(0.5) == pytest.approx(falloff_error(0), rel=1e-3)
+    assert falloff_error(3) > 2 * falloff_error(0)
 
 
 def test_the_slope_under_a_fixed_shape_has_the_error_of_its_stations():

@@ -77,15 +77,18 @@ class Solution:
         return alike.event_log_likelihood - other.found.event_log_likelihood + of_spread
 
     def scores(self, changes: Array) -> Array:
-        """Each event's d log likelihood / dθ, less what the correction and the means take up: (event, θ).
+        """Each event's d log likelihood / dθ, less what the correction, the means and the spread take up: (event, θ).
 
         `changes` is d log shape / dθ, (θ, corner, frequency). What they take up comes from the information. A
         regression on their scores would need many more events than frequencies, and leaves too little scatter.
         """
         at = self.problem, self.state, self.found
-        scores, mixed = zip(*(shape_derivatives(*at, change @ self.forward) for change in changes), strict=True)
+        scores, mixed = shape_derivatives(*at, changes @ self.forward)
         _, information, others = derivatives(*at)
-        return np.transpose(scores) - others @ (positive_inverse(information) @ np.transpose(mixed))
+        if self.state.spread > LEAST_SPREAD:
+            information = np.vstack([np.column_stack([information, mixed[-1, :-1]]), mixed[-1]])
+            others = np.column_stack([others, scores[:, -1]])
+        return scores[:, :-1] - others @ (positive_inverse(information) @ mixed[:-1, : len(information)].T)
 
     @property
     def log_ecs(self) -> Array:

@@ -236,14 +236,25 @@ def t_star_scatter_s(problem: Problem, state: State, found: Posterior) -> float:
     return float(np.sqrt(max(excess, 0) / np.sum((information / state.precision) ** 2)))
 
 
-def shape_derivatives(problem: Problem, state: State, found: Posterior, change: Array) -> tuple[Array, Array]:
-    """For a parameter θ of the model whose d `shapes` / dθ is `change`.
+def shape_derivatives(problem: Problem, state: State, found: Posterior, changes: Array) -> tuple[Array, Array]:
+    """For parameters θ of the model, whose d `shapes` / dθ are `changes`, and last for the log of the spread.
 
-    They are each event's d log likelihood / dθ, and the information between θ and the unknowns of `derivatives`.
+    They are each event's d log likelihood by those, (event, θ + 1), and their information with the p unknowns of
+    `derivatives` and the log of the spread, (θ + 1, p + 1).
     """
-    precision = state.precision[:, None] * problem.support
-    at_corner = (precision * found.corrected) @ change.T - precision @ (problem.shapes * change).T
-    scores = np.vecdot(found.probability, at_corner)
-    departure = found.probability * (at_corner - scores[:, None])
-    with_ecs = precision * (found.probability @ change + departure @ problem.shapes)
-    return scores, _by_unknown(problem, with_ecs, -3 * departure @ problem.corners / state.spread**2).sum(axis=0)
+    precision, probability = state.precision[:, None] * problem.support, found.probability
+    expected = 3 * problem.unit_corner + problem.design @ state.means
+    deviate = (3 * problem.corners - expected[:, None]) / state.spread
+    of_shape = (precision * found.corrected) @ changes.mT - precision @ (problem.shapes * changes).mT
+    at_corner = np.concatenate([of_shape, [deviate**2 - 1]])
+    scores = np.vecdot(probability, at_corner)
+    departure = probability * (at_corner - scores[..., None])
+
+    with_ecs, with_mean = departure @ problem.shapes, -np.vecdot(departure, deviate)
+    with_spread = -np.vecdot(departure, at_corner[-1])
+    with_ecs[:-1] += probability @ changes
+    with_mean[-1] += 2 * np.vecdot(probability, deviate)
+    with_spread[-1] += 2 * (scores[-1] + 1)
+    pairs = zip(precision * with_ecs, with_mean / state.spread, strict=True)
+    mixed = [_by_unknown(problem, *pair).sum(axis=0) for pair in pairs]
+    return scores.T, np.column_stack([mixed, with_spread.sum(axis=1)])

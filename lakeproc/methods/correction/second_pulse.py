@@ -13,7 +13,7 @@ import numpy as np
 
 from lakeproc.methods.arrays import Array
 from lakeproc.methods.correction.joint import Solution
-from lakeproc.methods.correction.joint_likelihood import event_scores
+from lakeproc.methods.correction.joint_likelihood import event_scores, shape_derivatives
 from lakeproc.methods.source import SourceModel
 from lakeproc.methods.subevents.pulses import Pulse, amplitude_spectrum
 
@@ -113,9 +113,11 @@ def _share_scores(rival: Solution, ripples: Array) -> Array:
 
     That takes more events than unknowns. Fewer make do with shorter steps.
     """
-    scores, others = rival.scores(ripples), event_scores(rival.problem, rival.state, rival.found)
+    at = rival.problem, rival.state, rival.found
+    others = event_scores(*at)
     if len(others) < 2 * others.shape[1]:
-        return scores
+        return rival.scores(ripples)
+    scores = shape_derivatives(*at, ripples @ rival.forward)[0][:, :-1]
     return scores - others @ np.linalg.lstsq(others - others.mean(axis=0), scores - scores.mean(axis=0))[0]
 
 

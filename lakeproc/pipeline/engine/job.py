@@ -27,7 +27,7 @@ S = TypeVar("S", list[Any], pa.Table)
 log = logging.getLogger("lakeproc")
 
 # Raise this when a change to the code alters results, so that stored stages are not reused.
-RESULTS_EDITION = 14
+RESULTS_EDITION = 15
 ATTEMPTS = 8
 DRIVER_CHECK_BYTES = 256 * 2**20  # more than this is checked by the workers
 
