@@ -1,5 +1,8 @@
 """How far the level moves on real events between random halves: as subsets, as studies, and as networks."""
 
+from functools import cache
+from pathlib import Path
+
 import numpy as np
 
 import lakeproc
@@ -55,7 +58,7 @@ def separate_halves(bench: Bench) -> None:
     """Each half is a study of its own, with its own station terms, moments and shape. The two share no event."""
     catalog, random = bench.weiyuan_catalog, np.random.default_rng(SPLIT_SEED)
     whole = columns(bench.run(catalog, RECOMMENDED).query(EVENTS))
-    halves = [rows for _ in range(SPLITS) for rows in np.array_split(random.permutation(len(_lines(bench))), 2)]
+    halves = [rows for _ in range(SPLITS) for rows in np.array_split(random.permutation(len(_lines(catalog))), 2)]
     found = pooled([_moved(_study(bench, f"half-{index}", rows), whole) for index, rows in enumerate(halves)])
     _print_pairs("separate halves", found)
 
@@ -66,7 +69,7 @@ def few_dozens(bench: Bench) -> None:
     random = np.random.default_rng(SAMPLE_SEED)
 
     def row(count: int) -> list[object]:
-        samples = [random.permutation(len(_lines(bench)))[:count] for _ in range(SAMPLES)]
+        samples = [random.permutation(len(_lines(bench.weiyuan_catalog)))[:count] for _ in range(SAMPLES)]
         lakes = [_study(bench, f"sample-{count}-{index}", rows) for index, rows in enumerate(samples)]
         found = pooled([_moved(lake, whole) for lake in lakes if len(lake.query(EVENTS))])
         level, flagged = found["level"], found["flagged"]
@@ -78,13 +81,14 @@ def few_dozens(bench: Bench) -> None:
     print_markdown("Weiyuan as small studies", [*header, f"Over {FAR_OFF} off, unflagged"], map(row, SAMPLE_EVENTS))
 
 
-def _lines(bench: Bench) -> list[str]:
-    return (bench.weiyuan_catalog.parent / "catalog").read_text(encoding="utf-8").splitlines(keepends=True)
+@cache
+def _lines(catalog: Path) -> list[str]:
+    return (catalog.parent / "catalog").read_text(encoding="utf-8").splitlines(keepends=True)
 
 
 def _study(bench: Bench, name: str, rows: np.ndarray) -> lakeproc.Lake:
     """Of those rows of the catalogue."""
-    path, lines = bench.lakes / f"{name}.txt", _lines(bench)
+    path, lines = bench.lakes / f"{name}.txt", _lines(bench.weiyuan_catalog)
     path.write_text("".join(lines[row] for row in sorted(rows)), encoding="utf-8")
     return bench.run(bench.weiyuan_catalog, RECOMMENDED | {"inputs.events.path": str(path), "lake": bench.lakes / name})
 

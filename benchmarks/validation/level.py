@@ -3,6 +3,7 @@
 import tempfile
 import tomllib
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -45,34 +46,22 @@ JOIN read_csv($reference, types = {'event_id': 'VARCHAR'}) AS theirs USING (even
 
 def known_sources(bench: Bench) -> None:
     """One trial's sources share a correction and a shape, so its figures are averaged over several draws."""
-    several = max(bench.seeds // 2, 1)
-    for rules, draws in (({}, several), ({"radiation": False}, 1)):
-        settings, trials, events = RECOMMENDED | {f"analysis.recovery.{key}": on for key, on in rules.items()}, [], []
-        with tempfile.TemporaryDirectory() as lake:
-            for seed in range(FIRST_SEED, FIRST_SEED + draws):
-                found = lakeproc.analyze(
-                    "recovery", bench.weiyuan_catalog, lake=lake, settings=settings | {"seed": seed}
-                )
-                trials.append(columns(found.tables["recovery_trials"]))
-                events.append(columns(found.tables["recovery_events"]))
-                settings["analysis.recovery.path_events"] = sorted(set(trials[0]["path_event"]))
-        _print_trials(f"Known sources, {rules or 'defaults'}, {draws} draws", pooled(trials), pooled(events))
+    for rules, draws in (({}, max(bench.seeds // 2, 1)), ({"radiation": False}, 1)):
+        found = _recoveries(bench, rules, {}, range(1))
+        paths = {"path_events": sorted(set(_rows_of(found)["path_event"]))}
+        found += _recoveries(bench, rules | paths, {}, range(1, draws))
+        title = f"Known sources, {rules or 'defaults'}, {draws} draws"
+        _print_trials(title, _rows_of(found), _rows_of(found, "recovery_events"))
         if bench.figures and not rules:
-            found.figure().savefig(bench.figures / "analysis-recovery.png", dpi=130)
+            found[-1].figure().savefig(bench.figures / "analysis-recovery.png", dpi=130)
 
 
 def harder_sources(bench: Bench) -> None:
     """With paths that scatter: for both phases, other pulses than Brune's, and corners above the band."""
 
     def rows(phase: str, pulse: str) -> Iterator[list[str]]:
-        rules = {f"analysis.recovery.{key}": value for key, value in (PULSES[pulse] | {"path_scatter": True}).items()}
-        settings = RECOMMENDED | rules | {"spectra.phase": phase}
-        with tempfile.TemporaryDirectory() as lake:
-            found = [
-                lakeproc.analyze("recovery", bench.weiyuan_catalog, lake=lake, settings=settings | {"seed": seed})
-                for seed in range(FIRST_SEED, FIRST_SEED + max(bench.seeds // 2, 1))
-            ]
-        trials = pooled([columns(each.tables["recovery_trials"]) for each in found])
+        rules, draws = PULSES[pulse] | {"path_scatter": True}, range(max(bench.seeds // 2, 1))
+        trials = _rows_of(_recoveries(bench, rules, {"spectra.phase": phase}, draws))
         for kind in ("simple", "rough"):
             own = among(trials, trials["sources"] == kind)
             errors = (f"{own[name].mean():+.2f} ± {own[name].std():.2f}" for name in ("bias", "false_slope"))
@@ -88,9 +77,8 @@ def distant_stations(bench: Bench) -> None:
     """Without the nearest stations, most records lie near their noise."""
 
     def row(window_s: float) -> list[object]:
-        chosen = {"screening.exclude_stations": NEAREST, "spectra.window_s": window_s, "seed": FIRST_SEED}
-        with tempfile.TemporaryDirectory() as lake:
-            found = lakeproc.analyze("recovery", bench.weiyuan_catalog, lake=lake, settings=RECOMMENDED | chosen)
+        chosen = {"screening.exclude_stations": NEAREST, "spectra.window_s": window_s}
+        (found,) = _recoveries(bench, {}, chosen, range(1))
         trials = found.tables["recovery_trials"]
         bias, slope, coverage = (trials[name].to_numpy() for name in ("bias", "false_slope", "coverage"))
         cells = f"{bias.mean():+.2f}", f"{bias.max():+.2f}", f"{slope.mean():+.2f}", f"{coverage.mean():.0%}"
@@ -98,6 +86,18 @@ def distant_stations(bench: Bench) -> None:
 
     header = ["Window", "Bias", "Highest", "False slope", "Coverage", "Lowest", "Trials flagged"]
     print_markdown("Known sources at distant stations alone", header, map(row, (1, 2)))
+
+
+def _recoveries(bench: Bench, rules: dict[str, Any], chosen: dict[str, Any], draws: range) -> list[lakeproc.Analysis]:
+    """One for each draw, with these `rules` of the analysis and other `chosen` settings."""
+    settings = RECOMMENDED | chosen | {f"analysis.recovery.{key}": value for key, value in rules.items()}
+    with tempfile.TemporaryDirectory() as lake:
+        analyze = partial(lakeproc.analyze, "recovery", bench.weiyuan_catalog, lake=lake)
+        return [analyze(settings=settings | {"seed": FIRST_SEED + draw}) for draw in draws]
+
+
+def _rows_of(found: list[lakeproc.Analysis], table: str = "recovery_trials") -> Results:
+    return pooled([columns(each.tables[table]) for each in found])
 
 
 def _print_trials(title: str, trials: Results, events: Results) -> None:

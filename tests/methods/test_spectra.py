@@ -79,13 +79,18 @@ def ringing_paths(count=60):
     return np.diff(np.random.default_rng(6).normal(size=(count, 1024)) * (time_s > 0) * np.exp(-abs(time_s) / 1.5))
 
 
+def with_source(paths, corner_hz, band):
+    """The records of a Brune source through the paths, and its log amplitudes in the band."""
+    pole = np.exp(-2 * np.pi * corner_hz / 100)
+    truth = -2 * np.log10(np.abs(1 - pole * np.exp(-2j * np.pi * GRID[band] / 100)))
+    return lfilter([1], np.poly([pole, pole]), paths), truth
+
+
 @pytest.mark.parametrize("corner_hz", [1.5, 4, 12])
 @pytest.mark.parametrize("samples", [60, 100, 200])
 def test_prewhitening_gives_a_source_back_through_a_ringing_path(corner_hz, samples):
     paths, band = ringing_paths(), (GRID >= 2) & (GRID <= 40)
-    pole = np.exp(-2 * np.pi * corner_hz / 100)
-    records = lfilter([1], np.poly([pole, pole]), paths)
-    truth = -2 * np.log10(np.abs(1 - pole * np.exp(-2j * np.pi * GRID[band] / 100)))
+    records, truth = with_source(paths, corner_hz, band)
 
     def worst_bias(method):
         alone, both = (
@@ -100,9 +105,7 @@ def test_prewhitening_gives_a_source_back_through_a_ringing_path(corner_hz, samp
 def test_with_a_lead_the_coda_of_an_earlier_wave_does_not_bend_a_source():
     early, late = ringing_paths(120).reshape(2, 60, -1)
     paths, band = early + 1.5 * np.roll(late, 150, axis=1) * (np.arange(1023) >= 150), (GRID >= 1.5) & (GRID <= 40)
-    pole = np.exp(-2 * np.pi * 4 / 100)
-    records = lfilter([1], np.poly([pole, pole]), paths)
-    truth = -2 * np.log10(np.abs(1 - pole * np.exp(-2j * np.pi * GRID[band] / 100)))
+    records, truth = with_source(paths, 4, band)
 
     def worst_bias(lead):
         alone, both = (
