@@ -1,6 +1,7 @@
 """Stores that misbehave, clusters that never finish, small machines and signals."""
 
 import json
+import logging
 import os
 import re
 import signal
@@ -210,6 +211,24 @@ def test_local_workers_go_on_above_their_share_of_memory():
         "    print(len(local.on_each_worker(int)), local.map('step', abs, [-1]))"
     )
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "1 [1]\n"
+
+
+def test_what_a_closed_scheduler_says_of_its_lost_workers_is_not_shown(monkeypatch, caplog):
+    dask_log, close = logging.getLogger("distributed.batched"), LocalCluster.close
+
+    def close_with_a_late_word(local):
+        close(local)
+        dask_log.info("Batched Comm Closed")
+
+    monkeypatch.setattr(LocalCluster, "close", close_with_a_late_word)
+    monkeypatch.setattr(dask_log, "handlers", [caplog.handler])
+    caplog.set_level(logging.INFO, "distributed")
+    with DaskCluster(1) as local:
+        assert local.map("step", abs, [-1]) == [1]
+    dask_log.info("of the user's own cluster")
+    assert {record.message for record in caplog.records if record.name == dask_log.name} == {
+        "of the user's own cluster"
+    }
 
 
 @pytest.mark.parametrize(

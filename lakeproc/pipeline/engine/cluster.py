@@ -153,6 +153,11 @@ class DaskCluster:
         from distributed import Client, LocalCluster
 
         self._cleanup.enter_context(dask.config.set(LOCAL_CONFIG))
+        # `silence_logs` ends before the scheduler's loop does, which may then print a traceback for a stopped worker.
+        dask_log = logging.getLogger("distributed")
+        if dask_log.level != logging.CRITICAL:  # else a job on another thread has the level to restore
+            self._cleanup.callback(dask_log.setLevel, dask_log.level)
+            dask_log.setLevel(logging.CRITICAL)
         local = LocalCluster(
             n_workers=0,
             host="127.0.0.1",
